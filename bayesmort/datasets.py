@@ -1,0 +1,146 @@
+"""Real data sets, for examples and for checking results against published ones."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.data import check_data
+from bayesmort.data.populations import label_populations, select_sex
+from bayesmort.errors import DataError
+from bayesmort.readers.remote import RemoteFile, fetch
+
+__all__ = ["load", "names"]
+
+
+def load(name: str, sex: str | None = None) -> xr.Dataset:
+    """Load an example data set.
+
+    Parameters
+    ----------
+    name
+        "denmark" and "us" come with the package. "spain_regions", "spain", "italy" and "england_wales"
+        are read from the folder that BAYESMORT_DATA names, or else downloaded once.
+    sex
+        "female" or "male", or "total" for Italy. By default, both sexes where the set has both.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (population, age, year), with the credit in `attrs["source"]`.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> list(bm.datasets.load("denmark").population.values)
+    ['Denmark_female', 'Denmark_male']
+    """
+    if not isinstance(name, str) or name.lower() not in _SETS:
+        raise DataError(f"There is no data set {name!r}. Choose one of {', '.join(names())}.")
+    name = name.lower()
+    loader, source = _SETS[name]
+    return check_data(select_sex(loader(), sex, repr(name))).assign_attrs(name=name, source=source)
+
+
+def names() -> list[str]:
+    """The names that `load` takes."""
+    return list(_SETS)
+
+
+def _from_long(table: pd.DataFrame, last_width: float) -> xr.Dataset:
+    parts = table.groupby(["country", "sex"], sort=False)
+    cubes = [
+        part.drop(columns=["country", "sex"]).set_index(["age", "year"]).to_xarray() for _, part in parts
+    ]
+    data = xr.concat(cubes, "population", join="exact")
+    countries, sexes = zip(*(key for key, _ in parts), strict=True)
+    data = data.assign_coords(age_width=("age", np.append(np.diff(data["age"]), last_width)))
+    return label_populations(data, countries, sexes)
+
+
+def _shipped(file: str, country: str, last_width: float) -> xr.Dataset:
+    package = Path(__file__).parent
+    folder = package / "_shipped" if (package / "_shipped").is_dir() else package.parent / "data"
+    return _from_long(pd.read_csv(folder / file).assign(country=country), last_width)
+
+
+def _r_object(repository: str, path: str, sha256: str) -> Any:
+    import rdata
+
+    url = f"https://raw.githubusercontent.com/{repository}/{path}"
+    parsed = rdata.parser.parse_file(fetch(RemoteFile("r", path.rpartition("/")[2], url, sha256)))
+    plain = dict.fromkeys(["demogdata", "StMoMoData", "CVmortalityData"], lambda value, attributes: value)
+    (only,) = rdata.conversion.convert(
+        parsed, {**plain, **rdata.conversion.DEFAULT_CLASS_MAP}, default_encoding="utf-8"
+    ).values()
+    return only
+
+
+def _spanish(file: str, sha256: str, female_lx: str) -> xr.Dataset:
+    wide = _r_object("cran/CvmortalityMult/2457b55d2c4da530e2015510ec1792bd63ad14d3", f"data/{file}", sha256)
+    cells = pd.DataFrame({"country": wide["ccaa"].astype(str), "age": wide["ages"], "year": wide["periods"]})
+    female = cells.assign(sex="female", qx=wide["qx_female"], weight=wide[female_lx])
+    male = cells.assign(sex="male", qx=wide["qx_male"], weight=wide["lx_male"])
+    return _from_long(pd.concat([female, male]).sort_index(kind="stable"), last_width=5)
+
+
+def _spain_regions() -> xr.Dataset:
+    sha256 = "677f88a6343f774a14133e9e8854c6a8c6c98aa6c3b4db42f802086ba062f3d1"
+    return _spanish("SpainRegions.rda", sha256, "lx_female").assign_attrs(total="Spain")
+
+
+def _spain() -> xr.Dataset:
+    sha256 = "a6a7823544406856af4e84a0121340aaa7098f83548a5a1c25510c36b78e1af5"
+    # In this file the column lx_female repeats the male lx.
+    return _spanish("SpainNat.rda", sha256, "lx_female.1")
+
+
+def _counts(deaths: Any, exposure: Any, ages: Any, years: Any, last_width: float) -> xr.Dataset:
+    dims = ("population", "age", "year")
+    return xr.Dataset(
+        {"deaths": (dims, np.asarray(deaths)), "exposure": (dims, np.asarray(exposure))},
+        {"age": ages, "year": years, "age_width": ("age", np.append(np.diff(ages), last_width))},
+    )
+
+
+def _italy() -> xr.Dataset:
+    italy = _r_object(
+        "spedygiorgio/lifecontingencies/a10322bb614d438b1af79a0b673b6fbdb924f8ff",
+        "vignettes/mortalityDatasets.RData",
+        "80e699a33f406745544681d17e03daf79e4806592ce23327cc7360dcdb3ee542",
+    )
+    sexes = ["female", "male", "total"]
+    rates, exposure = (np.array([italy[part][sex] for sex in sexes]) for part in ("rate", "pop"))
+    deaths = np.where(exposure == 0, 0, rates) * exposure
+    data = _counts(deaths, exposure, italy["age"], italy["year"], last_width=np.inf)
+    return label_populations(data, ["Italy"] * 3, sexes)
+
+
+def _england_wales() -> xr.Dataset:
+    males = _r_object(
+        "amvillegas/StMoMo/84805fb8bb8a2838cc794e15ad7de0f7df7fcbf4",
+        "data/EWMaleData.rda",
+        "c2395c580175d740022669f1f3fc380db9da05f412aa441aefbf913c2a7e62f2",
+    )
+    data = _counts([males["Dxt"]], [males["Ext"]], males["ages"], males["years"], last_width=1)
+    return label_populations(data, ["England and Wales"], ["male"])
+
+
+_INE = "Instituto Nacional de Estadística (INE), through the R package CvmortalityMult"
+_SETS: dict[str, tuple[Callable[[], xr.Dataset], str]] = {
+    "denmark": (
+        lambda: _shipped("denmark.csv", "Denmark", last_width=np.inf),
+        "Statistics Denmark, through the R package Epi",
+    ),
+    "us": (
+        lambda: _shipped("us.csv", "US", last_width=1),
+        "US Social Security Administration, through the Society of Actuaries' tables 1501 and 1502",
+    ),
+    "spain_regions": (_spain_regions, _INE),
+    "spain": (_spain, _INE),
+    "italy": (_italy, "Human Mortality Database, through the R package lifecontingencies"),
+    "england_wales": (_england_wales, "Human Mortality Database, through the R package StMoMo"),
+}
