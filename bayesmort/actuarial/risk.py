@@ -1,0 +1,104 @@
+"""Summaries of a value's draws: mean, interval, value at risk and expected shortfall."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.errors import DataError, DataWarning, check_choice, check_levels, warn
+
+_LEAST_TAIL_DRAWS = 5
+
+
+def risk_summary(
+    values: Any,
+    levels: float | Iterable[float] = (0.95, 0.995),
+    *,
+    interval: float = 0.95,
+    tail: str = "upper",
+) -> pd.DataFrame:
+    """Summarise the draws of a value, such as an annuity from a forecast's life table.
+
+    Parameters
+    ----------
+    values : DataArray or array_like
+        Draws along `draw` and perhaps `chain`, or a plain list of draws.
+    levels : float or iterable of float
+        The levels of the value at risk and the expected shortfall.
+    interval : float
+        The probability within the equal-tailed interval from `lower` to `upper`.
+    tail : {"upper", "lower"}
+        The adverse side: high values for a liability, low values for an asset.
+
+    Returns
+    -------
+    DataFrame
+        A row for each label of the other dimensions. The columns are `mean`, `sd`, `lower`, `upper`, and
+        for each level a pair such as `var_99.5` (the quantile) and `es_99.5` (the mean beyond it). Both
+        are values, not excesses: subtract `mean` for the capital.
+    """
+    check_choice("tail", tail, ("upper", "lower"))
+    levels, (interval,) = check_levels(levels), check_levels([interval])
+    if min(levels, default=1) < 0.5:
+        raise ValueError(
+            f"A level is the confidence, such as 0.995; got {min(levels):g}. For low values use tail='lower'."
+        )
+    draws, rows = _by_row(values)
+    if note := thin_tail(draws.shape[1], max(levels, default=0.5)):
+        warn(note, DataWarning)
+    return pd.DataFrame(statistics(draws, levels, interval, tail), index=rows)
+
+
+def statistics(
+    draws: np.ndarray, levels: Iterable[float] = (0.95, 0.995), interval: float = 0.95, tail: str = "upper"
+) -> dict[str, np.ndarray]:
+    """The columns of `risk_summary`, for draws on the last axis."""
+    lower, upper = np.quantile(draws, [(1 - interval) / 2, (1 + interval) / 2], axis=-1)
+    count, sign = draws.shape[-1], 1 if tail == "upper" else -1
+    spread = draws.std(axis=-1, ddof=min(1, count - 1))
+    columns = {"mean": draws.mean(axis=-1), "sd": spread, "lower": lower, "upper": upper}
+    worst_first = np.sort(sign * draws, axis=-1)[..., ::-1]
+    for level in levels:
+        # The draw that straddles the level counts in part, so the tail has exactly the weight 1 - level.
+        weights = np.clip(count * (1 - level) - np.arange(count), 0, 1)
+        columns[f"var_{100 * level:g}"] = sign * np.quantile(worst_first, level, axis=-1)
+        columns[f"es_{100 * level:g}"] = sign * worst_first @ weights / weights.sum()
+    return columns
+
+
+def thin_tail(count: int, level: float) -> str | None:
+    """A caution if too few draws lie beyond the level."""
+    needed = round(_LEAST_TAIL_DRAWS / (1 - level))
+    if count >= needed:
+        return None
+    return f"{count:,} draws are too few for the {100 * level:g}% level. Use {needed:,} or more."
+
+
+def _by_row(values: Any) -> tuple[np.ndarray, pd.Index]:
+    if not isinstance(values, xr.DataArray):
+        if np.ndim(values) > 1:
+            raise ValueError(
+                f"values has the shape {np.shape(values)}, and nothing says which axis holds the draws. "
+                "Pass one list of draws, or a DataArray with a 'draw' dimension."
+            )
+        values = xr.DataArray(np.asarray(values, dtype=float), dims=["draw"][: np.ndim(values)])
+    sampled = [dim for dim in ("chain", "draw") if dim in values.dims]
+    count = int(np.prod([values.sizes[dim] for dim in sampled]))
+    if count < 2:
+        raise DataError(
+            "The value has no spread of draws, so there is no risk to summarise. Compute it from a "
+            "forecast fitted by method='nuts' or 'laplace', as in forecast.cohort(1960).annuity(65, 0.02)."
+        )
+    others = [dim for dim in values.dims if dim not in sampled]
+    draws = values.transpose(*others, *sampled).values.reshape(-1, count)
+    if not np.isfinite(draws).all():
+        raise DataError(
+            f"{(~np.isfinite(draws)).sum():,} of the draws are missing or infinite. Mend them first."
+        )
+    if len(others) > 1:
+        return draws, pd.MultiIndex.from_product([values[dim].values for dim in others], names=others)
+    return draws, pd.Index(values[others[0]].values, name=others[0]) if others else pd.Index(
+        [values.name or "value"]
+    )
