@@ -55,9 +55,7 @@ def main() -> None:
         1e9 if sys.platform == "darwin" else 1e6
     )
     print(result)
-    print(
-        f"{LIVES:,} lives, {DRAWS:,} draws: {seconds:.1f} s, {gigabytes:.2f} GB"
-    )
+    print(f"{LIVES:,} lives, {DRAWS:,} draws: {seconds:.1f} s, {gigabytes:.2f} GB")
     if seconds > 10 or gigabytes > 2:
         sys.exit("That is above the budget of 10 s and 2 GB.")
 

@@ -3,13 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesmort.actuarial.display import as_html, as_text
-from bayesmort.actuarial.risk import risk_summary, statistics, thin_tail
-from bayesmort.errors import check_levels
+from bayesmort.actuarial.risk import check_tails, statistics, thin_tail
+from bayesmort.errors import DataWarning, check_levels, warn
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,9 +61,10 @@ class BookValue:
         self, levels: float | Iterable[float] = (0.95, 0.995), *, interval: float = 0.95
     ) -> pd.DataFrame:
         """The columns of `risk_summary`, in the rows "systematic" (`value`), "total" and "stressed"."""
-        levels = check_levels(levels)
-        total = risk_summary(self.total, levels, interval=interval)  # checks the arguments, and warns once
-        return self._summary(levels, interval)[total.columns]
+        levels, (interval,) = check_tails(levels), check_levels([interval])
+        if caution := thin_tail(self.total.size, max(levels, default=0.5)):
+            warn(caution, DataWarning)
+        return self._summary(levels, interval)
 
     def __repr__(self) -> str:
         return as_text(*self._overview())

@@ -40,15 +40,20 @@ def risk_summary(
         are values, not excesses: subtract `mean` for the capital.
     """
     check_choice("tail", tail, ("upper", "lower"))
-    levels, (interval,) = check_levels(levels), check_levels([interval])
-    if min(levels, default=1) < 0.5:
-        raise ValueError(
-            f"A level is the confidence, such as 0.995; got {min(levels):g}. For low values use tail='lower'."
-        )
+    levels, (interval,) = check_tails(levels), check_levels([interval])
     draws, rows = _by_row(values)
     if note := thin_tail(draws.shape[1], max(levels, default=0.5)):
         warn(note, DataWarning)
     return pd.DataFrame(statistics(draws, levels, interval, tail), index=rows)
+
+
+def check_tails(levels: Any) -> tuple[float, ...]:
+    levels = check_levels(levels)
+    if min(levels, default=1) < 0.5:
+        raise ValueError(
+            f"A level is the confidence, such as 0.995; got {min(levels):g}. For low values use tail='lower'."
+        )
+    return levels
 
 
 def statistics(
@@ -78,6 +83,11 @@ def thin_tail(count: int, level: float) -> str | None:
 
 def _by_row(values: Any) -> tuple[np.ndarray, pd.Index]:
     if not isinstance(values, xr.DataArray):
+        if np.asarray(values).dtype.kind not in "fiu":
+            raise TypeError(
+                f"values must be the draws of a value, such as table.annuity(65, 0.02) or a book's .value; "
+                f"got {type(values).__name__}."
+            )
         if np.ndim(values) > 1:
             raise ValueError(
                 f"values has the shape {np.shape(values)}, and nothing says which axis holds the draws. "

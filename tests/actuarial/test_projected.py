@@ -1,0 +1,169 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayesmort as bm
+from bayesmort.actuarial import cohort_table, improvement_table, period_table
+
+
+@pytest.mark.parametrize("sex", ["male", "female", "total"])
+def test_italian_cohorts_match_the_lifecontingencies_vignette(shared, held, sex):
+    folder = shared / "reference" / "annuity"
+    fitted = pd.read_csv(folder / "lca_params.csv").query("series == @sex")
+    ax, bx, kt = (fitted.query(f"parameter == '{name}'")["value"].to_numpy() for name in ("ax", "bx", "kt"))
+    future = np.exp(ax[:100, None] + bx[:100, None] * (kt[-1] + np.arange(1, 111) * (kt[-1] - kt[0]) / 142))
+    italy = bm.datasets.load("italy", sex=sex).sel(age=slice(99))
+    mx = (italy.deaths / italy.exposure).rename("mx").reindex(year=range(1872, 2125))
+    mx.loc[{"year": slice(2015, None)}] = future
+    surface = held(mx, 2014).surface
+
+    expected = pd.read_csv(folder / "cohort_results.csv").query("series == @sex")
+    assert len(expected) == 9
+    for row in expected.itertuples():
+        table = cohort_table(surface, row.cohort, conversion="exponential", closure="linear")
+        e0 = table.expectancy(0, kind="curtate").item()
+        deferred = table.annuity(65, 1.04 / 1.02 - 1, deferral=12).item()
+        monthly = table.annuity(65, 1.04 / 1.02 - 1, frequency=12).item()
+        assert table.ages[-1] == row.omega
+        assert (round(e0, 2), round(deferred, 2)) == (row.printed_e0, row.printed_apv)
+        unrounded = (row.e0_curtate, row.apv_deferred12, row.annuity_due_monthly)
+        assert (e0, deferred, monthly) == pytest.approx(unrounded, abs=1e-8)
+        if (sex, row.cohort) == ("male", 1950):
+            assert (round(deferred, 2), round(monthly, 3)) == (6.30, 15.836)
+
+
+def test_a_cohort_follows_the_diagonal_from_the_first_age_covered_in_one_sweep(rates, held):
+    forecast = held(rates)
+    table = cohort_table(forecast.surface, 1960)
+    assert table.ages == range(40, 121)
+    assert table.qx.dims == ("chain", "draw", "population", "age")
+    assert list(table.qx.sex.values) == ["f", "m"]
+    for age in (40, 65, 99):
+        np.testing.assert_allclose(table.qx.sel(age=age), 1 - np.exp(-rates.sel(age=age, year=1960 + age)))
+    assert forecast.sweeps == [(range(2000, 2060), ["female", "male"])]
+
+
+def test_options_select_from_the_same_table(rates, held):
+    surface = held(rates).surface
+    for read, year in ((cohort_table, 1960), (period_table, 2030)):
+        part = read(surface, year, populations="male", from_age=95)
+        xr.testing.assert_allclose(
+            part.qx, read(surface, year).qx.sel(population=["male"], age=slice(95, None))
+        )
+
+
+def test_kannisto_closure_recovers_a_logistic_law_in_every_draw(rates, held):
+    surface = held(rates).surface
+    for read, year in ((cohort_table, 1960), (period_table, 2030)):
+        closed = read(surface, year, last_age=85).qx
+        xr.testing.assert_allclose(closed, read(surface, year).qx)
+        assert (closed.sel(age=120) == 1).all()
+
+
+def test_no_closure_adds_no_ages(rates, held):
+    assert period_table(held(rates).surface, 2030, closure=None).ages == range(100)
+
+
+def test_an_open_last_group_is_not_read_as_a_single_age(rates, held):
+    pooled = rates.where(rates.age < 99, 0.9).assign_coords(age_width=("age", [1.0] * 99 + [np.inf]))
+    xr.testing.assert_allclose(*(period_table(held(each).surface, 2030).qx for each in (pooled, rates)))
+
+
+def test_a_short_horizon_says_how_long_it_must_be(rates, held):
+    surface = held(rates).surface
+    cohort_table(surface, 1971)
+    with pytest.raises(bm.DataError, match=r"horizon of 51 years, to 2071.*forecast\(51\).*last_age=98"):
+        cohort_table(surface, 1972)
+    with pytest.raises(bm.DataError, match="horizon of 60 years"):
+        period_table(surface, 2080)
+
+
+@pytest.mark.parametrize(
+    ("year", "options", "message"),
+    [
+        (1900, {}, "from 1901 on"),
+        (1960, {"from_age": 30}, "any age from 40"),
+        (1960, {"last_age": 110}, "from 0 to 99"),
+        (1960, {"populations": ["mael"]}, "'female', 'male'; got 'mael'"),
+        (1960, {"closure": "gompertz"}, "closure must be"),
+        (1960.5, {}, "whole number"),
+    ],
+)
+def test_a_bad_request_is_named(rates, held, year, options, message):
+    with pytest.raises(ValueError, match=message):
+        cohort_table(held(rates).surface, year, **options)
+
+
+def test_a_missing_observed_rate_is_named_and_a_zero_is_kept(rates, held):
+    rates.loc[{"population": "male", "age": 45, "year": 2005}] = np.nan
+    rates.loc[{"age": 90, "year": 2010}] = 0
+    surface = held(rates).surface
+    with pytest.raises(bm.DataError, match="'male', age 45, year 2005"):
+        cohort_table(surface, 1960)
+    assert cohort_table(surface, 1960, from_age=46).ages[0] == 46
+    qx = period_table(surface, 2010).qx
+    assert (qx.sel(age=90) == 0).all()
+    np.testing.assert_allclose(qx.sel(age=105), period_table(surface, 2010, last_age=89).qx.sel(age=105))
+
+
+def test_doubtful_closures_warn(rates, held):
+    with pytest.warns(bm.ForecastWarning, match="end at age 60"):
+        period_table(held(rates).surface, 2030, last_age=60)
+    with pytest.warns(bm.ForecastWarning, match="does not rise"):
+        period_table(held(rates.where(rates.age < 85, 0.01)).surface, 2030)
+
+
+def test_a_gap_in_the_ages_is_refused(rates, held):
+    with pytest.raises(bm.DataError, match="no rate for age 50"):
+        period_table(held(rates.drop_sel(age=50)).surface, 2030)
+
+
+def abridge(rates, name):
+    """The group rates that the single ages imply, for 0, 1-4, 5-9, ..., 95-99."""
+    edges = np.array([0, 1, *range(5, 105, 5)])
+    alive = np.exp(rates - rates.cumsum("age"))
+    deaths = alive * -np.expm1(-rates)
+    group = xr.DataArray(edges[np.searchsorted(edges, rates.age, side="right") - 1], dims="age", name="start")
+    hazard, died, lived = (
+        each.groupby(group).sum().rename(start="age") for each in (rates, deaths, deaths / rates)
+    )
+    values = -np.expm1(-hazard) if name == "qx" else died / lived
+    return values.rename(name).assign_coords(age_width=("age", np.diff(edges).astype(float)))
+
+
+def test_abridged_ages_keep_each_groups_probability(rates, held):
+    groups = abridge(rates, "qx")
+    table = period_table(held(groups).surface, 2030)
+    for age, width in zip(groups.age.values, groups.age_width.values, strict=True):
+        np.testing.assert_allclose(1 - table.survival(age, width), groups.sel(age=age, year=2030))
+
+
+@pytest.mark.parametrize("name", ["qx", "mx"])
+def test_abridged_ages_give_nearly_the_expectancy_of_single_ages(rates, held, name):
+    grouped, single = (cohort_table(held(each).surface, 1960) for each in (abridge(rates, name), rates))
+    np.testing.assert_allclose(grouped.expectancy(65), single.expectancy(65), atol=0.03)
+
+
+def test_each_single_age_of_an_abridged_cohort_is_read_from_its_own_year(rates, held):
+    surface = held(abridge(rates, "qx")).surface
+    cohort = cohort_table(surface, 1960).qx
+    for age in (65, 67, 69):
+        np.testing.assert_allclose(cohort.sel(age=age), period_table(surface, 1960 + age).qx.sel(age=age))
+
+
+def test_spanish_regions_keep_their_probabilities_zeros_included(shared, held):
+    qx = bm.datasets.load("spain_regions").qx
+    table = period_table(held(qx).surface, 2019).sel(chain=0, draw=0)
+    assert (qx.sel(year=2019) == 0).any()
+    for age, width in zip(qx.age.values, qx.age_width.values, strict=True):
+        np.testing.assert_allclose(1 - table.survival(age, width), qx.sel(age=age, year=2019), atol=1e-14)
+
+
+def test_base_table_and_factors_rebuild_the_mean_forecast(rates, held):
+    surface = held(rates).surface
+    export = improvement_table(surface, from_age=60).loc["male"]
+    assert list(export.columns) == ["base_year", "qx", *range(2020, 2070)]
+    rebuilt = export["qx"] * (1 - export[list(range(2020, 2045))]).prod(axis=1)
+    mean = period_table(surface, 2045, from_age=60).qx.sel(population="male").mean(["chain", "draw"])
+    np.testing.assert_allclose(rebuilt, mean)
