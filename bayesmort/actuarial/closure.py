@@ -11,9 +11,10 @@ CLOSURES = ("kannisto", "linear", None)
 _OMEGA = 120
 _RUN_OFF_YEARS = 19
 _OLDEST_FITTED = 99  # rates above this rest on a handful of deaths
-_SLOPE_AGES = 20
+_YOUNGEST_FITTED = 80  # the curve is flatter below this, which would make old lives too long
+_FEWEST_FITTED = 10
 _LEVEL_AGES = 5
-_YOUNGEST_SAFE_END = 79
+_YOUNGEST_SAFE_END = 84
 
 
 def basis(closure: str | None, ages: range) -> range:
@@ -21,7 +22,7 @@ def basis(closure: str | None, ages: range) -> range:
     if closure != "kannisto":
         return ages[-1:]
     stop = ages.stop if ages.start > _OLDEST_FITTED - _LEVEL_AGES else min(ages.stop, _OLDEST_FITTED + 1)
-    return range(max(ages.start, stop - _SLOPE_AGES), stop)
+    return range(max(ages.start, min(_YOUNGEST_FITTED, stop - _FEWEST_FITTED)), stop)
 
 
 def final_age(closure: str | None, last_age: int) -> int:
@@ -34,8 +35,8 @@ def final_age(closure: str | None, last_age: int) -> int:
 def warn_if_far(closure: str | None, last_age: int) -> None:
     if closure is not None and last_age < _YOUNGEST_SAFE_END:
         warn(
-            f"The rates end at age {last_age}, so all older ages are extrapolated and values at those "
-            "ages are rough. Fit and use data that reach age 85 or more.",
+            f"The rates end at age {last_age}, so all older ages are extrapolated, and life expectancy can "
+            "be out by a year or more. Fit and use ages up to 89 or beyond.",
             ForecastWarning,
         )
 

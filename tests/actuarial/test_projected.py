@@ -61,6 +61,14 @@ def test_kannisto_closure_recovers_a_logistic_law_in_every_draw(rates, held):
         assert (closed.sel(age=120) == 1).all()
 
 
+@pytest.mark.parametrize(("last_age", "years"), [(84, 0.35), (89, 0.1), (94, 0.05)])
+def test_kannisto_closure_comes_close_to_the_real_rates_it_replaces(shared, held, last_age, years):
+    data = bm.read_hmd(shared / "data" / "hmd", countries=["FRATNP", "USA"]).sel(year=[2010])
+    surface = held((data.deaths / data.exposure).rename("mx")).surface
+    closed, real = (period_table(surface, 2010, last_age=age).expectancy(65) for age in (last_age, 101))
+    np.testing.assert_allclose(closed, real, atol=years)
+
+
 def test_no_closure_adds_no_ages(rates, held):
     assert period_table(held(rates).surface, 2030, closure=None).ages == range(100)
 
