@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from bayesmort.actuarial.annuitants import read_book
 from bayesmort.actuarial.book_flows import YEARS, Contract
@@ -86,7 +87,9 @@ def value_book(
         draws, groups = from_tables(source, lives, year)
     notes = [] if year is None else [f"Valued at the start of {year}."]
     notes += [f"Columns not used: {', '.join(unused)}."] if unused else []
-    return _add_up(groups, contract, draws, stress, np.random.default_rng(seed), year or 0, notes)
+    # The many small matrix products gain nothing from threads, which stall when the cores are busy.
+    with threadpool_limits(1, user_api="blas"):
+        return _add_up(groups, contract, draws, stress, np.random.default_rng(seed), year or 0, notes)
 
 
 def _add_up(
