@@ -62,7 +62,7 @@ class Table(ABC):
     @property
     def base_table(self) -> "PeriodTable":
         """The probabilities from which the table projects, with its loadings and modifications."""
-        return self._derive(self._base(), self._ages, f"{self.name}, base")
+        return self._derive(self._base(), self._ages, self._qualified("base"))
 
     def cohort(self, year: int) -> LifeTable:
         """The life table of people born in `year`, who reach age x in the calendar year ``year + x``.
@@ -149,6 +149,9 @@ class Table(ABC):
     def _facts(self) -> list[str]:
         """What the repr says about this kind of table."""
         return []
+
+    def _qualified(self, detail: str) -> str:
+        return f"{self._name}, {detail}" if self._name else detail
 
     def _calendar_years(self, view: View, year: int) -> np.ndarray:
         return year + self._ages if view == "cohort" else np.full(len(self._ages), year)
@@ -284,7 +287,7 @@ class PeriodTable(Table):
         if weights is None:
             weights = 1.0 if self._counts is None else self._counts.exposure.fillna(0)
         smooth = graduation.graduate(pd.Series(self._adjust(self._qx), self._ages), weights, smoothing, order)
-        table = self._unbounded(smooth, self._base_year, f"{self.name}, graduated", self._labels)
+        table = self._unbounded(smooth, self._base_year, self._qualified("graduated"), self._labels)
         # After a loading the table is not meant to reproduce the deaths.
         if self._counts is not None and not self._adjustments:
             self._counts.check_fit(smooth)
@@ -310,13 +313,14 @@ class PeriodTable(Table):
 def read_base(qx: Any, ages: Any, name: str = "qx") -> pd.Series:
     """Checked probabilities by age, from values or from a period table."""
     if isinstance(qx, PeriodTable):
-        qx = pd.Series(qx._adjust(qx._qx), index=qx._ages)
-    elif isinstance(qx, Table):
+        # Already checked; a loading or a graduation may rightly have taken it above 1.
+        return by_age(name, pd.Series(qx._adjust(qx._qx), index=qx._ages), ages)
+    if isinstance(qx, Table):
         raise DataError(
             f"{name} must be probabilities by age or a PeriodTable; got a {type(qx).__name__}. "
             "Pass its .base_table, or its .qx(period=year)."
         )
-    elif isinstance(qx, LifeTable):
+    if isinstance(qx, LifeTable):
         qx = qx.qx
     base = by_age(name, qx, ages)
     check_probabilities(name, base)

@@ -65,7 +65,7 @@ class SelectTable(Table):
         if known.empty:
             raise DataError(f"{self.name} has no values for lives selected at {age}. Choose another age.")
         ages = np.arange(age, known.index[-1] + 1)
-        return self._derive(known.reindex(ages).to_numpy(), ages, f"{self.name}, selected at {age}")
+        return self._derive(known.reindex(ages).to_numpy(), ages, self._qualified(f"selected at {age}"))
 
     def _curve(self, view: View, year: int) -> np.ndarray:
         return self._base()

@@ -78,6 +78,13 @@ def test_capping_is_announced_and_the_raw_figures_stay(table):
     assert_allclose(loaded.qx(period=2020), [0.25, 0.5, 1.25, 2.5])
 
 
+def test_a_table_above_one_can_be_projected_and_is_capped_only_then(table):
+    projected = TrendTable(table.with_loading(0.1), 0.01, base_year=2000)
+    assert projected.period(2020).qx[-1] == pytest.approx(1.1 * np.exp(-0.2))
+    with pytest.warns(bm.DataWarning, match="above 1 at age 63"):
+        projected.period(2000)
+
+
 def test_adjustments_apply_in_the_order_added(table):
     def floor(q):
         return q.clip(min=0.15)
