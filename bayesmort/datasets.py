@@ -11,7 +11,9 @@ import xarray as xr
 from bayesmort.data import check_data
 from bayesmort.data.populations import label_populations, select_sex
 from bayesmort.errors import DataError
+from bayesmort.readers.files import read_bytes, unpack
 from bayesmort.readers.remote import RemoteFile, fetch
+from bayesmort.readers.rfiles import load_objects
 
 __all__ = ["load", "names"]
 
@@ -68,14 +70,9 @@ def _shipped(file: str, country: str, last_width: float) -> xr.Dataset:
 
 
 def _r_object(repository: str, path: str, sha256: str) -> Any:
-    import rdata
-
     url = f"https://raw.githubusercontent.com/{repository}/{path}"
-    parsed = rdata.parser.parse_file(fetch(RemoteFile("r", path.rpartition("/")[2], url, sha256)))
-    plain = dict.fromkeys(["demogdata", "StMoMoData", "CVmortalityData"], lambda value, attributes: value)
-    (only,) = rdata.conversion.convert(
-        parsed, {**plain, **rdata.conversion.DEFAULT_CLASS_MAP}, default_encoding="utf-8"
-    ).values()
+    file = fetch(RemoteFile("r", path.rpartition("/")[2], url, sha256))
+    (only,) = load_objects(unpack(read_bytes(file), file.name), file.name).values()
     return only
 
 

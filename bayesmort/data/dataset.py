@@ -146,8 +146,8 @@ def _age_widths(data: xr.Dataset) -> np.ndarray:
     room = np.append(gaps, np.inf)
     if (wrong := np.flatnonzero(~((widths >= 1) & (widths <= room) & (widths == np.floor(widths))))).size:
         raise DataError(
-            f"The age group that starts at {ages[wrong[0]]} has width {widths[wrong[0]]:g}. A width is a whole "
-            "number of years that does not reach into the next group; only the last may be open (inf)."
+            f"The age group that starts at {ages[wrong[0]]} has width {widths[wrong[0]]:g}. A width is a "
+            "whole number of years that does not reach into the next group; only the last may be open (inf)."
         )
     return widths
 

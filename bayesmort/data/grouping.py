@@ -35,8 +35,10 @@ def group_ages(data: xr.Dataset, edges: Iterable[float]) -> xr.Dataset:
     """
     data = check_data(data)
     bounds = _checked_edges(data, edges)
-    groups = [_merge(_members(data, lower, upper)) for lower, upper in pairwise(bounds)]
-    grouped = xr.concat(groups, dim="age").transpose(*DIMS)
+    members = [_members(data, lower, upper) for lower, upper in pairwise(bounds)]
+    grouped = xr.concat([_merge(group) for group in members], dim="age").transpose(*DIMS)
+    if (lost := xr.concat([_spoilers(group) for group in members], dim="age")).any():
+        warn(f"An age group is missing because its part at {describe_cells(lost)} is.", DataWarning)
     grouped = grouped.assign_coords(age=bounds[:-1].astype(int), age_width=("age", np.diff(bounds)))
     return check_data(grouped.assign_attrs(data.attrs))
 
@@ -69,6 +71,17 @@ def _members(data: xr.Dataset, lower: float, upper: float) -> xr.Dataset:
     return members.drop_vars("age_width")
 
 
+def _spoilers(members: xr.Dataset) -> xr.DataArray:
+    """The missing cells that take observed ones of their group with them."""
+    if "deaths" in members and "exposure" in members:
+        missing = members["deaths"].isnull() | members["exposure"].isnull()
+    else:
+        missing = members[rate_name(members)].isnull()
+        if "mx" in members and "exposure" in members:
+            missing = (missing & (members["exposure"] != 0)) | members["exposure"].isnull()
+    return missing & ~missing.all("age")
+
+
 def _merge(members: xr.Dataset) -> xr.Dataset:
     if "deaths" in members and "exposure" in members:
         return _merge_counts(members)
@@ -92,9 +105,6 @@ def _merge(members: xr.Dataset) -> xr.Dataset:
 
 def _merge_counts(members: xr.Dataset) -> xr.Dataset:
     merged = members[["deaths", "exposure"]].sum("age", skipna=False)
-    missing = members["deaths"].isnull() | members["exposure"].isnull()
-    if (partly := missing & ~missing.all("age")).any():
-        warn(f"An age group is missing because its part at {describe_cells(partly)} is.", DataWarning)
     if "weight" in members:
         merged["weight"] = members["weight"].min("age")
     return merged

@@ -24,25 +24,31 @@ def check_fit_ready(data: xr.Dataset) -> None:
     if "exposure" in data:
         rates = rates.where(data["exposure"] > 0)
     _check_coverage(rates)
-    check_scale(data)
+    for doubt in check_scale(data):
+        warn(doubt, DataWarning)
     _warn_of_closing_age(rates)
     _warn_of_cells_left_out(data, rates)
 
 
-def check_scale(data: xr.Dataset) -> None:
-    """Refuse rates that no human population has, and warn of ones that hardly any has."""
+def check_scale(data: xr.Dataset) -> list[str]:
+    """Refuse rates that no human population has, and describe any that hardly one has."""
     typical, age = _typical_rates(data), data["age"]
     if "deaths" in data and "exposure" in data:
-        remedy = "Check that deaths and exposure are not swapped, and that exposure is not in thousands"
+        remedy = "Check that deaths and exposure are not swapped, and that neither is in thousands"
     else:
-        remedy = "For rates per 1,000, read the file with scale=1000; per 100,000, with scale=100000"
+        remedy = "Check the scale: read rates per 1,000 with scale=1000, and per 100,000 with scale=100000"
     ceiling = xr.where(age <= 90, 1, 15) if rate_name(data) == "mx" else 1
     if (impossible := typical > ceiling).any():
         raise DataError(f"{_first_rate(typical, impossible)}, which is impossible. {remedy}.")
     if rate_name(data) == "qx":
         typical = 1 - (1 - typical) ** (1 / data["age_width"])
-    if (doubtful := (typical > 0.1) & (age >= 5) & (age + data["age_width"] <= 50)).any():
-        warn(f"{_first_rate(typical, doubtful)}, which is implausibly high. {remedy}.", DataWarning)
+    doubts = []
+    if (high := (typical > 0.1) & (age >= 5) & (age + data["age_width"] <= 50)).any():
+        doubts.append(f"{_first_rate(typical, high)}, which is implausibly high. {remedy}.")
+    old = (typical > 0) & (age >= 75)
+    if (low := old & (typical < 0.001)).sum() > old.sum() / 2:
+        doubts.append(f"{_first_rate(typical, low)}, which is implausibly low. {remedy}.")
+    return doubts
 
 
 def _wanted(data: xr.Dataset) -> xr.DataArray | bool:

@@ -1,5 +1,9 @@
-"""Turning users' files into the checked dataset."""
+"""Turning users' files into the checked dataset.
+
+Every format becomes grids of cells (`sources`); `pipeline` takes them from there.
+"""
 
 from bayesmort.readers.hmd import read_hmd
+from bayesmort.readers.reading import read
 
-__all__ = ["read_hmd"]
+__all__ = ["read", "read_hmd"]

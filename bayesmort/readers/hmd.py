@@ -1,33 +1,112 @@
-"""Folders of Human Mortality Database files."""
+"""Folders and zips of Human Mortality Database files."""
 
-from collections.abc import Sequence
-from pathlib import Path
+import os
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path, PurePosixPath
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
-from bayesmort.data import check_data
-from bayesmort.data.populations import label_populations, select_sex
 from bayesmort.errors import DataError
+from bayesmort.readers.cells import Grid
+from bayesmort.readers.delimited import text_grid
+from bayesmort.readers.files import Archive, read_bytes
+from bayesmort.readers.options import Options, listing
+from bayesmort.readers.pipeline import dataset_from
+
+_NAME = re.compile(r"(?:(\w+)\.)?(deaths|exposures)_([15]x1)\.txt", re.IGNORECASE)
+_GENERIC_FOLDER = re.compile(r"stats|(deaths|exposures)(_\dx\d+)?", re.IGNORECASE)
+_KINDS = {"deaths": "deaths", "exposures": "exposure"}
 
 
-def read_hmd(path: str | Path, countries: Sequence[str] | None = None, sex: str | None = None) -> xr.Dataset:
-    """Read deaths and exposures from a folder of HMD files."""
-    folder = Path(path)
-    found = sorted(file.name.split(".")[0] for file in folder.glob("*.Deaths_1x1.txt"))
-    if not found or set(countries or ()) - set(found):
-        raise DataError(f"{folder} holds deaths for {', '.join(found) or 'no country'}.")
-    parts = [_country(folder, code) for code in countries or found]
-    return check_data(select_sex(xr.concat(parts, "population", join="outer"), sex, str(folder)))
+def read_hmd(
+    path: str | os.PathLike[str], countries: str | Iterable[str] | None = None, sex: str | None = None
+) -> xr.Dataset:
+    """Read deaths and exposures from a folder or a zip of Human Mortality Database files.
+
+    Parameters
+    ----------
+    path
+        A folder or zip with files such as `AUT.Deaths_1x1.txt` or `AUT/STATS/Deaths_1x1.txt`, and the
+        matching exposures. The 5x1 files are read if a country has no 1x1 files.
+    countries
+        HMD's codes, such as `["AUT", "CZE"]`, in the order wanted. By default, all that are there.
+    sex
+        "female", "male" or "total". By default both sexes, labelled like `AUT_female`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Deaths and exposures over every year that any country covers; NaN where a country has none.
+    """
+    location = Path(path).expanduser()
+    archive = None if location.is_dir() else Archive(read_bytes(location), location.name)
+    members = archive.members if archive else _members(location)
+    files = _index(members, location)
+    chosen = _choose(files, _codes(files, countries, location), location)
+    if archive:
+        archive.check_size(list(chosen.values()))
+    content: Callable[[str], bytes] = archive.read if archive else lambda name: read_bytes(location / name)
+
+    options = Options(sex=sex)
+    grids: list[Grid] = []
+    for (code, kind), member in chosen.items():
+        grid = text_grid(content(member), member, options)
+        grid.labels, grid.measure = [code], _KINDS[kind]
+        grids.append(grid)
+    return dataset_from([grids], options)
 
 
-def _country(folder: Path, code: str) -> xr.Dataset:
-    data = xr.Dataset()
-    for measure, kind in (("deaths", "Deaths"), ("exposure", "Exposures")):
-        table = pd.read_csv(folder / f"{code}.{kind}_1x1.txt", sep=r"\s+", skiprows=2, na_values=".")
-        table["Age"] = table["Age"].str.rstrip("+").astype(int)
-        values = table.rename(columns=str.lower).set_index(["age", "year"]).to_xarray()
-        data[measure] = values.to_dataarray("population")
-    data = data.assign_coords(age_width=("age", np.append(np.diff(data["age"]), np.inf)))
-    return label_populations(data, [code] * 3, list(data["population"].values))
+def _members(folder: Path) -> list[str]:
+    files = (file for depth in range(4) for file in folder.glob("*/" * depth + "*_[15][xX]1.*"))
+    return sorted(file.relative_to(folder).as_posix() for file in files)
+
+
+def _index(members: list[str], location: Path) -> dict[tuple[str, str, str], list[str]]:
+    """The files by country code, kind and grid. A file without a code takes its folder's name."""
+    files: dict[tuple[str, str, str], list[str]] = {}
+    for member in members:
+        path = PurePosixPath(member)
+        if name := _NAME.fullmatch(path.name):
+            outer = location.resolve()
+            folders = [*reversed(path.parent.parts), outer.stem, outer.parent.name, "all"]
+            code = name[1] or next(
+                folder for folder in folders if folder and not _GENERIC_FOLDER.fullmatch(folder)
+            )
+            files.setdefault((code, name[2].lower(), name[3].lower()), []).append(member)
+    if not files:
+        raise DataError(
+            f"{location} holds no HMD files named like AUT.Deaths_1x1.txt and AUT.Exposures_1x1.txt. "
+            "Read other files with bayesmort.read."
+        )
+    return files
+
+
+def _codes(
+    files: Iterable[tuple[str, str, str]], countries: str | Iterable[str] | None, location: Path
+) -> list[str]:
+    present = {code.upper(): code for code, _, _ in sorted(files)}
+    wanted = (
+        list(present) if countries is None else [countries] if isinstance(countries, str) else list(countries)
+    )
+    if (absent := [code for code in wanted if str(code).upper() not in present]) or not wanted:
+        raise DataError(
+            f"{location} has no files for {listing(absent) or 'an empty list'}. "
+            f"Choose countries among {listing(present.values(), 60)}."
+        )
+    return [present[code.upper()] for code in wanted]
+
+
+def _choose(
+    files: dict[tuple[str, str, str], list[str]], codes: list[str], location: Path
+) -> dict[tuple[str, str], str]:
+    for size in ("1x1", "5x1"):
+        if all((code, kind, size) in files for code in codes for kind in _KINDS):
+            chosen = {(code, kind): files[code, kind, size] for code in codes for kind in _KINDS}
+            if copies := next((members for members in chosen.values() if len(members) > 1), None):
+                raise DataError(f"{location} holds both {copies[0]} and {copies[1]}. Name the folder of one.")
+            return {part: members[0] for part, members in chosen.items()}
+    code, kind = next((code, kind) for code in codes for kind in _KINDS if (code, kind, "1x1") not in files)
+    raise DataError(
+        f"{location} has no {code}.{kind.title()}_1x1.txt. Add it, or leave {code} out with countries=."
+    )

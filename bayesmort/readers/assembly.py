@@ -1,0 +1,163 @@
+"""From records to the dataset."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.data.dataset import DIMS, describe_cells
+from bayesmort.data.populations import SEXES
+from bayesmort.errors import DataError
+from bayesmort.limits import check_limit
+from bayesmort.readers.cells import as_text
+from bayesmort.readers.header import Table
+from bayesmort.readers.measures import place_of
+from bayesmort.readers.options import Account, listing
+from bayesmort.readers.words import fold
+
+
+def match_labels(records: pd.DataFrame) -> pd.DataFrame:
+    """Let a file that names no population or sex take the only one that the other file names."""
+    for axis in ("population", "sex"):
+        labels = set(records[axis].unique())
+        if "" in labels and len(labels) == 2:
+            blank = records[axis] == ""
+            if not set(records["measure"][blank].unique()) & set(records["measure"][~blank].unique()):
+                records = records.assign(**{axis: max(labels)})
+    return records
+
+
+def assemble(records: pd.DataFrame, tables: list[Table], account: Account) -> xr.Dataset:
+    given = list(dict.fromkeys(label for table in tables for label in table.grid.labels))
+    found = records[["population", "sex"]].drop_duplicates().itertuples(index=False, name=None)
+    pairs = sorted(found, key=lambda pair: _order(*pair, given))
+    labels = _labels(pairs)
+    _check_spellings([population for population, _ in pairs])
+    groups = records[["age", "width"]].drop_duplicates().sort_values("age")
+    years = np.arange(records["year"].min(), records["year"].max() + 1)
+    shape = (len(pairs), len(groups), len(years))
+    check_limit(
+        "CELLS",
+        int(np.prod(shape)),
+        "The number of cells",
+        "Keep fewer populations, ages or years with where=",
+    )
+
+    population = pd.MultiIndex.from_tuples(pairs).get_indexer(
+        pd.MultiIndex.from_frame(records[["population", "sex"]])
+    )
+    position = (population, np.searchsorted(groups["age"], records["age"]), records["year"] - years[0])
+    records = records.assign(cell=np.ravel_multi_index(position, shape))
+    _check_duplicates(records, tables)
+
+    data = xr.Dataset(
+        coords={
+            "population": np.array(labels, dtype=object),
+            "age": groups["age"].to_numpy(int),
+            "year": years,
+        }
+    )
+    data = data.assign_coords(age_width=("age", groups["width"].to_numpy(float)))
+    if any(sex for _, sex in pairs):
+        countries = np.array([country or "all" for country, _ in pairs], dtype=object)
+        sexes = np.array([sex or "total" for _, sex in pairs], dtype=object)
+        data = data.assign_coords(country=("population", countries), sex=("population", sexes))
+    listed = data.copy()
+    for measure, part in records.groupby("measure"):
+        values, has_row = np.full(shape, np.nan), np.zeros(shape, dtype=bool)
+        values.flat[part["cell"].to_numpy()], has_row.flat[part["cell"].to_numpy()] = (
+            part["value"].to_numpy(),
+            True,
+        )
+        data[measure], listed[measure] = (DIMS, values), (DIMS, has_row)
+    _check_coverage(listed, account)
+    if (records["given"] == "initial_exposure").any():
+        data["exposure"] = data["exposure"] - data["deaths"] / 2
+        account.doubt("The exposures are initial. They are made central by subtracting half of the deaths.")
+    return data
+
+
+def _order(population: str, sex: str, given: list[str]) -> tuple[int, str, str, int, str]:
+    """The user's order where there is one, else alphabetical, so that the order of rows cannot matter."""
+    rank = given.index(population) if population in given else len(given)
+    return (
+        rank,
+        fold(population).zfill(12 * population.isdigit()),
+        population,
+        SEXES.index(sex) if sex in SEXES else len(SEXES),
+        sex,
+    )
+
+
+def _labels(pairs: list[tuple[str, str]]) -> list[str]:
+    several = len({sex for _, sex in pairs}) > 1
+    return [
+        "_".join(filter(None, [population, sex if several or not population else ""])) or "all"
+        for population, sex in pairs
+    ]
+
+
+def _check_spellings(populations: list[str]) -> None:
+    seen: dict[str, str] = {}
+    for label in populations:
+        if (other := seen.setdefault(" ".join(fold(label).split()), label)) != label:
+            raise DataError(
+                f"The populations {other!r} and {label!r} differ only in spelling. If they are one, pass "
+                f"replace={{{label!r}: {other!r}}}; otherwise rename one of them that way."
+            )
+
+
+def _check_duplicates(records: pd.DataFrame, tables: list[Table]) -> None:
+    repeated = records[records.duplicated(["measure", "cell"])]
+    if repeated.empty:
+        return
+    second = repeated.iloc[0]
+    first = records[(records["cell"] == second["cell"]) & (records["measure"] == second["measure"])].iloc[0]
+    who = " ".join(filter(None, [second["population"], second["sex"]]))
+    cell = f"{f'{who!r}, ' if who else ''}age {second['label']}, year {second['year']}"
+    raise DataError(
+        f"{second['measure']} appears twice for {cell}: in {place_of(first, tables)} and in "
+        f"{place_of(second, tables)}. {_duplicate_remedy(first, second, records, tables)}"
+    )
+
+
+def _duplicate_remedy(first: pd.Series, second: pd.Series, records: pd.DataFrame, tables: list[Table]) -> str:
+    table = tables[first["table"]]
+    if first["table"] != second["table"]:
+        return "Read one of the tables; in a workbook, choose it with sheet=."
+    if first["column"] != second["column"]:
+        return f"Choose one column with columns={{{first['measure']!r}: {table.name(first['column'])!r}}}."
+    values = set(records["column"][records["table"] == first["table"]])
+    differing = [
+        at
+        for at in range(len(table.labels))
+        if at not in values
+        and table.name(at)
+        and table.body[first["row"], at] != table.body[second["row"], at]
+    ]
+    if not differing:
+        return "Remove one of the rows, or add them up if they are parts of one cell."
+    at = min(differing, key=lambda at: len(set(table.body[:, at])))
+    name, label = table.name(at), as_text(table.body[first["row"], at])
+    return (
+        f"The rows differ in {name!r}. Keep one value with where={{{name!r}: {label!r}}}, or make each a "
+        f"population with columns={{'population': {name!r}}}."
+    )
+
+
+def _check_coverage(listed: xr.Dataset, account: Account) -> None:
+    """Tell of cells that have no row, which is not the same as a row marked missing."""
+    anywhere = listed.to_dataarray().any("variable")
+    for measure, has_row in listed.items():
+        if lacking := listed["population"].values[~has_row.any(["age", "year"]).values].tolist():
+            raise DataError(
+                f"There is no {measure} for {listing(lacking)}, among "
+                f"{listing(listed['population'].values)}. Check that the files belong together, make their "
+                "labels agree with replace=, or filter with where=."
+            )
+        if (unmatched := anywhere & ~has_row).any():
+            account.doubt(f"There is no {measure} for {describe_cells(unmatched)}. Those cells are missing.")
+    if (absent := ~anywhere & anywhere.any("age") & anywhere.any("year")).any():
+        account.doubt(
+            f"There is no row for {describe_cells(absent)}. Those cells are missing. If rows without deaths "
+            "were omitted, add them: leaving them out overstates mortality."
+        )

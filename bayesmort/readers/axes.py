@@ -1,0 +1,185 @@
+"""Settling the records' ages, the widths of their age groups, and their years."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from bayesmort.errors import DataError
+from bayesmort.readers.header import Table
+from bayesmort.readers.measures import place_of
+from bayesmort.readers.options import Account, Options, listing
+from bayesmort.readers.selection import within
+
+SERIES = ["population", "sex", "measure"]
+
+
+def settle_years(
+    records: pd.DataFrame, wanted: list[str] | None, tables: list[Table], options: Options, account: Account
+) -> pd.DataFrame:
+    records = records.assign(year=(records["first"] + records["last"]) // 2)
+    if wanted:
+        records = records[within(records["year"], "year", wanted)]
+    periods = records["last"] > records["first"]
+    singles = set(records["year"][~periods].unique())
+    spans = sorted(set(zip(records["first"][periods], records["last"][periods], strict=True)))
+    names = [f"{first}-{last}" for first, last in spans]
+    if spans and options.period is None:
+        if not all(singles.issuperset(range(first, last + 1)) for first, last in spans):
+            raise DataError(
+                f"{place_of(records[periods].iloc[0], tables)} covers several years ({listing(names, 3)}), "
+                "but models step one year at a time. Use single years if you can, or pass period='middle' "
+                "to place each period at its middle year."
+            )
+        account.note(f"The periods {listing(names)} are left out: their single years are there.")
+        records = records[~periods]
+    elif spans:
+        account.note(f"Each period is placed at its middle year: {names[0]} at {sum(spans[0]) // 2}.")
+        if any(one[1] >= other[0] for one, other in pairwise(spans)):
+            account.doubt(
+                "The periods overlap, so the series is smoother than yearly data and forecast intervals "
+                "will be too narrow."
+            )
+    years = np.unique(records["year"])
+    if options.period is None and years.size > 2 and np.diff(years).min() > 1:
+        raise DataError(
+            f"The years ({listing(years, 4)}) are never consecutive, so they may stand for periods. If each "
+            "is a single year or the middle of its period, pass period='middle'; the years between become "
+            "missing."
+        )
+    if absent := sorted(set(range(years[0], years[-1] + 1)) - set(years)):
+        tell = account.doubt if options.period is None else account.note
+        tell(f"There is a gap in the years: no rows for {listing(absent)}. Their cells are missing.")
+    return records
+
+
+def settle_ages(
+    records: pd.DataFrame, wanted: list[str] | None, tables: list[Table], options: Options, account: Account
+) -> pd.DataFrame:
+    records = _without_unknown(records.reset_index(drop=True), account)
+    records = _without_subtotals(_start_open_groups(records, tables), account)
+    records = records.assign(width=_bare_widths(records, account))
+    oldest = records["age"].max()
+    if wanted:
+        records = records[within(records["age"], "age", wanted)]
+    _check_overlaps(records, tables)
+    widths = records.groupby("age")["width"].max()
+    if np.isnan(widths.iloc[-1]) or (options.open_age and widths.index[-1] == oldest):
+        widths.iloc[-1] = _last_width(widths, widths.index[-1] == oldest, options, account)
+    widths = widths.fillna(1.0)
+    holes = [
+        int(start + width)
+        for (start, width), (following, _) in pairwise(widths.items())
+        if start + width < following
+    ]
+    if holes and not wanted:
+        account.doubt(f"There is a gap in the ages: no rows for {listing(holes)}.")
+    return records.assign(width=records["age"].map(widths))
+
+
+def _without_unknown(records: pd.DataFrame, account: Account) -> pd.DataFrame:
+    unknown = records[records["form"] == "unknown"]
+    if len(unknown):
+        deaths = unknown["value"][unknown["measure"] == "deaths"].sum()
+        line = f"Rows of unknown age ({listing(unknown['label'])}) are left out"
+        if deaths:
+            account.doubt(f"{line}, with their {deaths:,.10g} deaths.")
+        else:
+            account.note(f"{line}.")
+    if len(unknown) == len(records):
+        raise DataError(
+            "No row has a known age. Check the filter, or name the column with columns={'age': ...}."
+        )
+    return records[records["form"] != "unknown"]
+
+
+def _start_open_groups(records: pd.DataFrame, tables: list[Table]) -> pd.DataFrame:
+    """ "Over 85" and "open-ended" start where the closed groups of the same series and year end."""
+    over = records["form"] == "over"
+    if not over.any():
+        return records
+    ends = (records["age"] + records["width"].fillna(1)).where(
+        np.isfinite(records["width"].fillna(1)) & records["value"].notna()
+    )
+    starts = ends.groupby([records[name] for name in [*SERIES, "year"]]).transform("max").fillna(ends.max())
+    unclear = over & (starts.isna() | (records["age"].notna() & ~(starts - records["age"]).isin([0, 1])))
+    if unclear.any():
+        record = records[unclear].iloc[0]
+        raise DataError(
+            f"{place_of(record, tables)}: it is unclear at which age {record['label']!r} starts. "
+            f"Say so, as in replace={{{record['label']!r}: '85+'}}."
+        )
+    return records.assign(age=records["age"].where(~over, starts))
+
+
+def _without_subtotals(records: pd.DataFrame, account: Account) -> pd.DataFrame:
+    """Leave out a group such as 0-14 or 85+ where its first part is given too, wherever it is."""
+    width = records["width"].fillna(1)
+    if (width.groupby(records["age"]).nunique() == 1).all():
+        return records
+    finest = width.groupby([records[name] for name in [*SERIES, "year", "age"]]).transform("min")
+    repeated = (width > finest).groupby(records["label"]).transform("all")
+    starts = records["age"].unique()
+    for label, group in records[repeated].groupby("label"):
+        start, size = group["age"].iloc[0], group["width"].iloc[0]
+        if ((starts > start) & (starts < start + size)).any():
+            account.note(f"The age group {label!r} is left out: its parts are there.")
+            records = records[records["label"] != label]
+    return records
+
+
+def _bare_widths(records: pd.DataFrame, account: Account) -> np.ndarray:
+    """A bare number is a single age, unless the numbers step as the lower bounds of groups do."""
+    widths, ages = records["width"].to_numpy(copy=True), records["age"].to_numpy()
+    for at in records.groupby(SERIES).indices.values():
+        bare = at[np.isnan(widths[at])]
+        starts = np.unique(ages[at])
+        steps = np.diff(starts)
+        labelled = (np.isfinite(widths[at]) & (widths[at] > 1)).any()
+        grouped = not labelled and _steps_like_groups(starts)
+        if grouped and bare.size:
+            tell = account.note if list(starts[:3]) == [0, 1, 5] else account.doubt
+            tell(f"The ages {listing(starts.astype(int), 4)} are taken as the lower bounds of groups.")
+        known = np.append(steps if grouped else np.ones(steps.size), math.nan)
+        widths[bare] = known[np.searchsorted(starts, ages[bare])]
+    return widths
+
+
+def _steps_like_groups(starts: np.ndarray) -> bool:
+    steps = np.diff(starts)
+    wide = steps > 1
+    if not wide.any() or not wide[wide.argmax() :].all():
+        return False
+    even = steps.size > 1 and (steps == steps[0]).all()
+    return bool(even or ((steps[wide] >= 4) & (starts[1:][wide] % 5 == 0)).all())
+
+
+def _check_overlaps(records: pd.DataFrame, tables: list[Table]) -> None:
+    groups = records.drop_duplicates(["age", "width"]).sort_values(["age", "width"], kind="stable")
+    known = set(groups["age"][groups["width"].notna()])
+    groups = groups[groups["width"].notna() | ~groups["age"].isin(known)]
+    for (_, one), (_, other) in pairwise(groups.iterrows()):
+        if one["age"] + one["width"] > other["age"]:
+            raise DataError(
+                f"The age groups {one['label']!r} ({place_of(one, tables)}) and {other['label']!r} "
+                f"({place_of(other, tables)}) overlap. All populations, years and files need the same "
+                "groups. Regroup them, or keep the ages below with "
+                f"where={{'age': '..{max(one['age'] - 1, 0):g}'}}."
+            )
+
+
+def _last_width(widths: pd.Series, is_oldest: bool, options: Options, account: Account) -> float:
+    age = int(widths.index[-1])
+    if options.open_age and is_oldest:
+        account.note(f"The last age, {age}, is open.")
+        return math.inf
+    width = float(widths.iloc[-2]) if len(widths) > 1 and widths.iloc[-2] > 1 else 1.0
+    if options.open_age is None:
+        tell = account.doubt if width > 1 else account.note
+        taken = f"{age}-{age + width - 1:g}" if width > 1 else "a single age"
+        tell(
+            f"The last age, {age}, is taken as {taken}. Pass open_age=True if it is {age}+, or False to "
+            "confirm."
+        )
+    return width

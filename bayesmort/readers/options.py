@@ -1,0 +1,107 @@
+"""What the user says about a source, and the account of how it was read."""
+
+import codecs
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from bayesmort.errors import DataError
+from bayesmort.readers.cells import as_text, clean
+
+KEY_ROLES = ("age", "year", "sex", "population", "age_width", "measure")
+VALUE_ROLES = ("deaths", "exposure", "initial_exposure", "mx", "qx", "weight", "value")
+
+
+@dataclass
+class Options:
+    """The keyword arguments of `read`, checked, with every one-or-many value as a list of texts."""
+
+    measure: str | None = None
+    scale: float | None = None
+    columns: Any = None
+    where: Any = None
+    sex: str | None = None
+    sheet: Any = None
+    replace: Any = None
+    ages: Any = None
+    years: Any = None
+    period: str | None = None
+    open_age: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        _check_among("measure", self.measure, ("deaths", "mx", "qx"))
+        _check_among("period", self.period, ("middle",))
+        _check_among("open_age", self.open_age, (True, False))
+        _check_among("decimal", self.decimal, (".", ","))
+        self._check_scale()
+        self._check_encoding()
+        self.columns = {role: _texts(names) for role, names in _mapping("columns", self.columns).items()}
+        for role in self.columns:
+            _check_among("Each key of columns", role, KEY_ROLES + VALUE_ROLES)
+        self.where = {name: _texts(values) for name, values in _mapping("where", self.where).items()}
+        if self.sex is not None:
+            self.where["sex"] = _texts(self.sex)
+        self.replace = {old: clean(new) for old, new in _mapping("replace", self.replace).items()}
+        self.sheet, self.ages, self.years = _texts(self.sheet), _texts(self.ages), _texts(self.years)
+        named_rates = [role for role in ("mx", "qx") if self.columns.get(role)]
+        if self.measure is None and len(named_rates) == 1:
+            self.measure = named_rates[0]
+
+    def _check_scale(self) -> None:
+        scale: Any = self.scale
+        if scale is not None and not (isinstance(scale, numbers.Real) and 0 < float(scale) < math.inf):
+            raise DataError(
+                f"scale must be a positive number, such as 1000 for rates per 1,000; got {scale!r}."
+            )
+
+    def _check_encoding(self) -> None:
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except (LookupError, TypeError):
+            raise DataError(f"encoding must be a name such as 'cp1250'; got {self.encoding!r}.") from None
+
+
+@dataclass
+class Account:
+    """Every decision taken while reading. Doubts become warnings once the read has succeeded."""
+
+    lines: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    def note(self, line: str) -> None:
+        if line not in self.lines:
+            self.lines.append(line)
+
+    def doubt(self, line: str) -> None:
+        if line not in self.doubts:
+            self.doubts.append(line)
+        self.note(line)
+
+
+def listing(items: Iterable[Any], most: int = 8) -> str:
+    """Distinct items for a message, cut short if there are many."""
+    shown = [repr(item[:60]) if isinstance(item, str) else str(item) for item in dict.fromkeys(items)]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")
+
+
+def _check_among(name: str, value: Any, allowed: tuple[Any, ...]) -> None:
+    if value is not None and value not in allowed:
+        raise DataError(f"{name} must be {' or '.join(map(repr, allowed))}; got {value!r}.")
+
+
+def _mapping(name: str, value: Any) -> dict[str, Any]:
+    if value is not None and not isinstance(value, Mapping):
+        raise DataError(f"{name} must be a dict; got {value!r}.")
+    return {as_text(clean(key)): item for key, item in (value or {}).items()}
+
+
+def _texts(value: Any) -> list[str]:
+    if value is None:
+        return []
+    value = getattr(value, "values", value) if hasattr(value, "dims") else value
+    many = isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
+    return [as_text(clean(item)) for item in (value if many else [value])]

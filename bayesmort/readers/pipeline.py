@@ -1,0 +1,213 @@
+"""The steps from grids of cells to a checked dataset, the same for every format."""
+
+import re
+
+import pandas as pd
+import xarray as xr
+
+from bayesmort.data.dataset import age_labels, check_data
+from bayesmort.data.readiness import check_scale
+from bayesmort.data.totals import apparent_totals
+from bayesmort.errors import DataError, DataWarning, warn
+from bayesmort.readers import words
+from bayesmort.readers.assembly import assemble, match_labels
+from bayesmort.readers.axes import settle_ages, settle_years
+from bayesmort.readers.cells import Grid, filled
+from bayesmort.readers.context import Context, contexts_of
+from bayesmort.readers.header import Table, tables_in
+from bayesmort.readers.layout import Layout, is_by_age, read_layout
+from bayesmort.readers.measures import choose_measures, with_values
+from bayesmort.readers.options import Account, Options, listing
+from bayesmort.readers.records import table_records
+from bayesmort.readers.rows import data_rows
+from bayesmort.readers.selection import check_names, select_populations, split_filters
+from bayesmort.readers.spans import parse_age, parse_year
+from bayesmort.readers.values import is_number
+
+
+def dataset_from(sources: list[list[Grid]], options: Options) -> xr.Dataset:
+    """Read the grids of one source, or of two when the exposures come apart."""
+    account = Account()
+    by_source = [_tables(grids, options, account) for grids in sources]
+    tables = [table for group in by_source for table in group]
+    contexts = [context for group in by_source for context in contexts_of(group, options)]
+    codes = {context.alias: context.population for context in contexts if context.alias}
+    for context in contexts:
+        context.population = (
+            context.population if context.alias else codes.get(context.population, context.population)
+        )
+    check_names(tables, options)
+    layouts = [read_layout(table, options, account) for table in tables]
+    by_column, by_axis = split_filters(tables, layouts, options, account)
+
+    parts, remarks = [], []
+    for number, (table, layout, context) in enumerate(zip(tables, layouts, contexts, strict=True)):
+        rows = data_rows(table, layout, by_column[number], account)
+        remarks += table.title + rows.remarks
+        if rows.index.size:
+            part = table_records(table, layout, rows, context, options, account)
+            parts.append(_of_given_measure(part, table).assign(table=number))
+    if not parts:
+        raise DataError(
+            f"{tables[0].grid.name} has no rows of data{' that where keeps' if options.where else ''}."
+        )
+    records = pd.concat(parts, ignore_index=True)
+    _check_options_apply(records, tables, options)
+    records = choose_measures(records, tables, options, account)
+    records = select_populations(match_labels(records), by_axis, account)
+    records = settle_years(records, by_axis.get("year"), tables, options, account)
+    records = with_values(records, tables, options, account)
+    records = settle_ages(records, by_axis.get("age"), tables, options, account)
+    data = check_data(assemble(records, tables, account))
+    for doubt in check_scale(data):
+        account.doubt(doubt)
+    _doubt_units(remarks, records, options, account)
+    _doubt_snapshots(tables, account)
+    _doubt_labels(data, tables, options, account)
+    for doubt in account.doubts:
+        warn(doubt, DataWarning)
+    lines = [*_describe_tables(tables, layouts, contexts, records), *account.lines, _describe_result(data)]
+    return data.assign_attrs(read="\n".join(lines))
+
+
+def _tables(grids: list[Grid], options: Options, account: Account) -> list[Table]:
+    found = [tables_in(grid, options) for grid in grids]
+    if len(grids) > 1 and not options.sheet:
+        sizes = [_count_numbers(grid) if grid.sheet else 0 for grid in grids]
+        for tables, size in zip(found, sizes, strict=True):
+            if tables and tables[0].grid.sheet and size < max(sizes) / 4:
+                tables[:] = [table for table in tables if is_by_age(table, options)]
+    readable = {grid.file for grid, tables in zip(grids, found, strict=True) if tables}
+    skipped = [grid for grid, tables in zip(grids, found, strict=True) if not tables]
+    for grid in skipped:
+        if not grid.sheet or options.sheet or grid.file not in readable:
+            raise _no_table(grid)
+    if skipped:
+        tell = account.doubt if max(map(_count_numbers, skipped)) > 100 else account.note
+        tell(f"No table by age was found on the sheets {listing(grid.sheet for grid in skipped)}.")
+    if not grids:
+        raise DataError("The workbook has no visible sheet. Name one with sheet=.")
+    return [table for tables in found for table in tables]
+
+
+def _count_numbers(grid: Grid) -> int:
+    return sum(is_number(cell) for row in grid.rows for cell in row if cell != "")
+
+
+def _no_table(grid: Grid) -> DataError:
+    if not any(map(filled, grid.rows)):
+        return DataError(f"{grid.name} is empty.")
+    widest = max(map(filled, grid.rows[:30]), key=len)
+    return DataError(
+        f"{grid.name} has no header that names an age column or lists years, followed by rows of data; found "
+        f"{listing(widest)}. Add a header, or name its columns with columns={{'age': ..., 'year': ...}}."
+    )
+
+
+def _check_options_apply(records: pd.DataFrame, tables: list[Table], options: Options) -> None:
+    """An argument that is silently ignored would leave the user believing in a filter."""
+    if options.sheet and all(table.grid.kind == "text" for table in tables):
+        raise DataError(f"sheet applies to workbooks and R files, but {tables[0].grid.name} is text.")
+    years = {span[0] for span in map(parse_year, options.years) if span}
+    ages = {age.start for age in map(parse_age, options.ages) if age}
+    for axis, given, found in (("year", years, records["first"]), ("age", ages, records["age"])):
+        if given and not found.dropna().isin([*given, -1]).all():
+            raise DataError(
+                f"{axis}s labels a source that has no {axis}s of its own, but this one has. "
+                f"To keep some of them, use where={{{axis!r}: ...}}."
+            )
+
+
+def _of_given_measure(records: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """From a source passed as one measure, such as the exposure, take that measure alone."""
+    if not (given := table.grid.measure):
+        return records
+    alike = {"exposure": ["initial_exposure", "size"], "mx": ["rate"], "qx": ["rate"]}.get(given, [])
+    for measure in [given, *alike]:
+        if len(part := records[records["measure"] == measure]):
+            return part if measure == "initial_exposure" else part.assign(measure=given)
+    raise DataError(
+        f"{table.grid.name} is passed as the {given}, but holds {listing(records['measure'])}. "
+        f"Pass another, or name the column with columns={{{given!r}: ...}}."
+    )
+
+
+def _doubt_units(remarks: list[str], records: pd.DataFrame, options: Options, account: Account) -> None:
+    if options.scale is not None or (records["unit"] != 1).any():
+        return
+    counts = (records["measure"] == "deaths").any()
+    for remark in remarks:
+        _, unit, is_rate = words.split_unit(remark.replace("%", ""))
+        if unit > 100 and is_rate != counts and len(remark) < 120:
+            remedy = "Multiply any counts that are in thousands" if counts else f"If so, pass scale={unit:g}"
+            account.doubt(
+                f"The file's remark {remark!r} may give a unit, which is not applied. {remedy}; scale=1 "
+                "confirms that there is none."
+            )
+            return
+
+
+def _doubt_snapshots(tables: list[Table], account: Account) -> None:
+    for table in tables:
+        text = words.fold(" ".join([table.grid.file, *table.title]))
+        if table.grid.measure == "exposure" and re.search(
+            r"pjan|\b(1\W*(st|er|de)? ?(jan|enero)|31\W*de[cz])", text
+        ):
+            account.doubt(
+                f"{table.grid.name} seems to count people at the turn of the year, but is used as the "
+                "exposure. The mean of two successive years' counts is closer to it."
+            )
+
+
+def _doubt_labels(data: xr.Dataset, tables: list[Table], options: Options, account: Account) -> None:
+    for label in apparent_totals(data):
+        account.doubt(
+            f"Population {label!r} looks like the total of the others, so a joint fit would count the same "
+            f"deaths twice. Leave it out with data.drop_sel(population={label!r}), unless it is to be the "
+            "reference population."
+        )
+    guessed = any(
+        remark.startswith(("cp1252", "latin-1")) for table in tables for remark in table.grid.remarks
+    )
+    accented = [label for label in data["population"].values if not label.isascii()]
+    if guessed and accented and not options.encoding:
+        account.doubt(
+            f"The file is not UTF-8 and was read as Western European. If {listing(accented, 3)} is misspelt, "
+            "name the encoding, as in encoding='cp1250'."
+        )
+
+
+def _describe_tables(
+    tables: list[Table], layouts: list[Layout], contexts: list[Context], records: pd.DataFrame
+) -> list[str]:
+    """One line for each kind of table: a workbook's sheets are usually alike."""
+    used = records[["table", "column", "measure"]].drop_duplicates()
+    kinds: dict[str, list[str]] = {}
+    for number, part in used.groupby("table"):
+        table, layout = tables[number], layouts[number]
+        roles = {role: [at] for role, at in layout.keys.items()} | {"population": layout.populations}
+        roles |= {measure: list(group["column"]) for measure, group in part.groupby("measure")}
+        taken = {at for columns in roles.values() for at in columns}
+        unused = [table.name(at) for at in range(len(table.labels)) if at not in taken and table.name(at)]
+        facts = [
+            f"{role} from {listing((table.name(at) or 'the row labels' for at in columns), 3)}"
+            for role, columns in roles.items()
+            if columns
+        ]
+        if contexts[number].sex and "sex" not in roles and not any(column.sex for column in layout.values):
+            facts.append(f"{contexts[number].sex} by its title or name")
+        facts += [f"not used: {listing(unused)}"] if unused else []
+        kinds.setdefault("; ".join([*table.grid.remarks, *facts]), []).append(table.grid.name)
+    return [
+        f"{names[0]}{f' and {len(names) - 1} more like it' if len(names) > 1 else ''}: {facts}."
+        for facts, names in kinds.items()
+    ]
+
+
+def _describe_result(data: xr.Dataset) -> str:
+    ages, years = age_labels(data), data["year"].values
+    missing = int(data.to_dataarray().isnull().any("variable").sum())
+    return (
+        f"Read {' and '.join(map(str, data.data_vars))} for {listing(data['population'].values)}: ages "
+        f"{ages[0]} to {ages[-1]}, years {years[0]} to {years[-1]}, {missing:,} cells missing."
+    )

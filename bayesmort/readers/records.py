@@ -1,0 +1,193 @@
+"""A table as records: one for each number, with its population, age, year and measure."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmort.errors import DataError
+from bayesmort.readers import words
+from bayesmort.readers.context import Context
+from bayesmort.readers.header import Table
+from bayesmort.readers.layout import Column, Layout
+from bayesmort.readers.options import Account, Options, listing
+from bayesmort.readers.rows import Rows, each
+from bayesmort.readers.spans import Age, parse_age, parse_year
+from bayesmort.readers.values import is_number
+
+
+def table_records(
+    table: Table, layout: Layout, rows: Rows, context: Context, options: Options, account: Account
+) -> pd.DataFrame:
+    """The cells are still as written: only those of the measures chosen later must be numbers."""
+    labels = {role: table.texts(at)[rows.index] for role, at in layout.keys.items()}
+    sexes = _sexes(table, layout, labels)
+    populations = _populations(table, layout, rows, sexes, context)
+    years = each(labels["year"], parse_year) if "year" in labels else None
+    sexes, years, populations = _add_headings(rows.headings, sexes, years, populations)
+    ages = _ages([*labels.get("age", []), *(column.age for column in layout.values if "age" not in labels)])
+    stacked = _stacked_measures(labels, account)
+
+    count, parts = len(rows.index), []
+    for column in layout.values:
+        year = column.year or _default_year(table, context, options) if years is None else None
+        age = labels.get("age", np.full(count, column.age, dtype=object))
+        measure, unit = _measure_and_unit(column, stacked, labels, context)
+        parts.append(
+            {
+                "population": _joined(populations, column.population) if column.population else populations,
+                "sex": column.sex or (context.sex if sexes is None else sexes),
+                "label": age,
+                "first": year[0] if year else each(years, lambda span: span[0], int),  # type: ignore[arg-type]
+                "last": year[1] if year else each(years, lambda span: span[1], int),  # type: ignore[arg-type]
+                "measure": measure,
+                "unit": unit,
+                "row": rows.index,
+                "column": column.index,
+            }
+        )
+    records = pd.DataFrame({name: _stack([part[name] for part in parts], count) for name in parts[0]})
+    records["population"] = records["population"].replace("", context.population)
+    for name, part, dtype in (("age", 0, float), ("width", 1, float), ("form", 2, object)):
+        records[name] = each(
+            records["label"].to_numpy(object), lambda label, part=part: ages[label][part], dtype
+        )  # type: ignore[misc]
+    if "age_width" in labels:
+        records["width"] = np.tile(_widths(labels["age_width"], table), len(parts))
+    return records[records["measure"] != ""]
+
+
+def _stack(parts: list[Any], count: int) -> np.ndarray:
+    return np.concatenate(
+        [np.full(count, part, dtype=object if isinstance(part, str) else None) for part in parts]
+    )
+
+
+def _joined(first: np.ndarray, second: Any) -> np.ndarray:
+    return np.where(first == "", "", first + "_") + second
+
+
+def _sexes(table: Table, layout: Layout, labels: dict[str, np.ndarray]) -> np.ndarray | None:
+    """Codes such as 1 and 2 stay as they are: publishers differ on which is which."""
+    if "sex" not in labels:
+        return None
+    known = words.sexes_named(
+        set(table.texts(layout.keys["sex"])), words.key(table.name(layout.keys["sex"])) == "sexo"
+    )
+    return each(labels["sex"], lambda label: known.get(label, label))
+
+
+def _populations(
+    table: Table, layout: Layout, rows: Rows, sexes: np.ndarray | None, context: Context
+) -> np.ndarray:
+    """Labels from the population columns. A column that splits nothing further is a synonym."""
+    labels = np.full(len(rows.index), "", dtype=object)
+    for at in layout.populations:
+        joined = _joined(labels, table.texts(at)[rows.index])
+        if at == layout.populations[0] or len(set(joined)) > len(set(labels)):
+            labels = joined
+    if sexes is not None and len(set(sexes)) > 1:
+        # A dataset written out by this package has labels like AUT_female beside its sex column.
+        labels = np.array(
+            [
+                label.removesuffix(f"_{sex}") if label != sex else ""
+                for label, sex in zip(labels, sexes, strict=True)
+            ],
+            dtype=object,
+        )
+    if context.population in table.grid.labels:
+        return (
+            context.population + "_" + labels
+            if len(set(labels)) > 1
+            else np.full(len(labels), "", dtype=object)
+        )
+    return labels
+
+
+def _add_headings(
+    headings: np.ndarray, sexes: np.ndarray | None, years: np.ndarray | None, populations: np.ndarray
+) -> tuple[np.ndarray | None, np.ndarray | None, np.ndarray]:
+    """Rows of one cell can head a section for each sex, year or population."""
+    distinct = set(headings)
+    known = words.sexes_named(distinct)
+    if sexes is None and len(known) == len(distinct):
+        sexes = each(headings, known.get)
+    elif years is None and all(map(parse_year, distinct)):
+        years = each(headings, parse_year)
+    elif len(distinct) > 1 and not populations.any() and not any(map(parse_year, distinct)):
+        populations = headings
+    return sexes, years, populations
+
+
+def _default_year(table: Table, context: Context, options: Options) -> tuple[int, int]:
+    if year := context.year or (parse_year(options.years[0]) if len(options.years) == 1 else None):
+        return year
+    raise DataError(
+        f"{table.grid.name} has no column of years among {listing(table.headers())}. Name it with "
+        "columns={'year': ...} or, if the table covers one year, give that year, as in years=2016."
+    )
+
+
+def _ages(labels: list[str]) -> dict[str, Age]:
+    ages = {label: age for label in set(labels) if (age := parse_age(label))}
+    ranges = sorted({age for age in ages.values() if age.form == "range"})
+    # In 0-1, 1-5, 5-10 each label ends where the next starts, so its upper bound is not included.
+    if (
+        len(ranges) > 1
+        and all(one.start + one.width - 1 == other.start and one.width > 1 for one, other in pairwise(ranges))
+        and ranges[-1].width > 1
+    ):
+        return {
+            label: age._replace(width=age.width - 1) if age.form == "range" else age
+            for label, age in ages.items()
+        }
+    return ages
+
+
+def _widths(labels: np.ndarray, table: Table) -> np.ndarray:
+    def width(label: str) -> float:
+        if label.lower() in ("inf", "infinity"):
+            return math.inf
+        if is_number(label) and (age := parse_age(label)) and age.start >= 1:
+            return age.start
+        raise DataError(
+            f"{table.grid.name}: the age width {label!r} is not a whole number of years or 'inf'."
+        )
+
+    return each(labels, width, float)
+
+
+def _stacked_measures(labels: dict[str, np.ndarray], account: Account) -> np.ndarray | None:
+    """Each row's measure, where a column says which it is."""
+    if "measure" not in labels:
+        return None
+
+    def named(label: str) -> str:
+        text, _, is_rate = words.split_unit(label)
+        measure = words.measure_named(text)
+        return "rate" if is_rate and measure == "deaths" else measure
+
+    measures = each(labels["measure"], named)
+    if not measures.any():
+        return None
+    if (measures == "").any():
+        account.note(
+            f"Rows of {listing(labels['measure'][measures == ''])} are left out: not a known measure."
+        )
+    return measures
+
+
+def _measure_and_unit(
+    column: Column, stacked: np.ndarray | None, labels: dict[str, np.ndarray], context: Context
+) -> tuple[Any, Any]:
+    unit: Any = column.unit
+    for role in ("measure", "unit"):
+        if role in labels:
+            unit = np.maximum(unit, each(labels[role], lambda label: words.split_unit(label)[1], float))
+    if column.measure == "value":
+        return (context.measure or "value") if stacked is None else stacked, unit
+    if column.measure == "rate" and context.measure in ("mx", "qx"):
+        return context.measure, unit
+    return column.measure, unit
