@@ -1,13 +1,17 @@
 """The errors and warnings that users can catch, and checks of simple arguments."""
 
 import numbers
+import secrets
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 _PACKAGE = str(Path(__file__).parent)
+_listeners: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("listeners", default=())
 
 
 class DataError(ValueError):
@@ -28,10 +32,30 @@ class ForecastWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points at the user's line, however deep in the package it arises."""
+    for messages, hold in reversed(_listeners.get()):
+        messages.append(message)
+        if hold:
+            return
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def noting_warnings(hold: bool = False) -> Iterator[list[str]]:
+    """List this thread's warnings. With `hold` they are not issued, and the caller must report them."""
+    messages: list[str] = []
+    token = _listeners.set((*_listeners.get(), (messages, hold)))
+    try:
+        yield messages
+    finally:
+        _listeners.reset(token)
+
+
+def check_seed(seed: Any) -> int:
+    """The seed, or a fresh one to record if there is none."""
+    return secrets.randbits(32) if seed is None else check_count("seed", seed, least=0)
 
 
 def check_choice(name: str, value: Any, allowed: Collection[Any]) -> None:

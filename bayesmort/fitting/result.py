@@ -1,0 +1,255 @@
+"""A fitted model, as users hold it."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort import storage
+from bayesmort.data.dataset import rate_name
+from bayesmort.data.description import describe_data
+from bayesmort.display import as_html, as_text
+from bayesmort.errors import check_choice, check_count, check_levels, check_seed, noting_warnings
+from bayesmort.fitting import checks
+from bayesmort.fitting.summary import summarise_posterior
+from bayesmort.forecasting import Forecast
+from bayesmort.forecasting.draws import DIMS, draw_coords, draws_array
+from bayesmort.forecasting.options import check_options
+from bayesmort.forecasting.projection import Projection
+from bayesmort.inference.diagnostics import Diagnostics
+from bayesmort.inference.estimate import Estimate
+from bayesmort.inference.libraries import inference_data
+from bayesmort.inference.settings import Settings
+from bayesmort.models import Structure
+from bayesmort.models.constraints import on_first_elements
+
+
+class Fit:
+    """A model fitted to data. Made by `bayesmort.fit`.
+
+    Attributes
+    ----------
+    model : bayesmort.models.Model
+        The model, with the choices that depend on the data filled in.
+    data : xarray.Dataset
+        The data that were fitted.
+    method : str
+        "nuts", "laplace" or "mle".
+    seed : int
+        The seed that gives these draws again.
+    shock_years : tuple of int
+        The years that were declared as passing shocks.
+    diagnostics
+        `converged`, `max_rhat`, `min_ess` and `divergences`.
+    warnings : tuple of str
+        What was warned of during the fit.
+    """
+
+    def __init__(
+        self,
+        estimate: Estimate,
+        diagnostics: Diagnostics,
+        statistics: xr.Dataset | None,
+        settings: Settings,
+        seed: int,
+        warnings: Iterable[str],
+    ) -> None:
+        self._estimate, self._statistics, self._settings = estimate, statistics, settings
+        self.model, self.data, self.method = estimate.model, estimate.data, estimate.method
+        self.seed, self.shock_years, self.diagnostics = seed, estimate.shock_years, diagnostics
+        self.warnings = tuple(warnings)
+        for variable in estimate.posterior.data_vars.values():
+            variable.values.flags.writeable = False
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """The parameters over (chain, draw, ...). Loadings sum to 1 and indices to 0; "mle" gives one draw."""
+        return self._estimate.posterior.copy()
+
+    @cached_property
+    def rates(self) -> xr.DataArray:
+        """The fitted rates, over (chain, draw, population, age, year).
+
+        A large array is computed when it is read, so select from it before you reduce it.
+        """
+        estimate, years = self._estimate, self.data["year"].values
+
+        def sweep(span: range, populations: np.ndarray) -> Iterator[np.ndarray]:
+            return map(estimate.cells.scale.rates, estimate.predictors(span, populations))
+
+        coords = draw_coords(self.data, (estimate.posterior.sizes["chain"], estimate.posterior.sizes["draw"]))
+        return draws_array(sweep, coords, range(years[0], years[-1] + 1), rate_name(self.data))
+
+    @property
+    def deviance(self) -> float:
+        """The weighted Poisson or binomial deviance at the estimate, or at the posterior mean."""
+        return float(self._estimate.cells.deviances(self._estimate.predictor).sum())
+
+    @property
+    def residuals(self) -> xr.DataArray:
+        """Deviance residuals at the estimate, scaled by the dispersion; NaN in a cell without weight."""
+        return checks.residuals(self._estimate)
+
+    @property
+    def idata(self) -> Any:
+        """The fit as the installed ArviZ takes it. `to_arviz` can add the pointwise log-likelihood."""
+        return self.to_arviz()
+
+    def to_arviz(self, log_likelihood: bool = False) -> Any:
+        """An InferenceData for ArviZ 0.23, or a DataTree for ArviZ 1. `arviz.loo` needs `log_likelihood`."""
+        posterior = self.posterior
+        drawn = [name for name, variable in posterior.items() if "draw" in variable.dims]
+        groups = {"posterior": posterior[drawn], "constant_data": self.data}
+        if self._statistics is not None:
+            groups["sample_stats"] = self._statistics
+        if log_likelihood:
+            groups["log_likelihood"] = checks.log_likelihood(self._estimate).to_dataset()
+        return inference_data(groups)
+
+    def parameters(self, constraints: str = "sum") -> xr.Dataset:
+        """The posterior under "sum" constraints, as in `posterior`, or under "first" ones.
+
+        "first" is CvmortalityMult's convention: b is 1 at the first age, k is 0 in the first year, and
+        the first population is the base of I. The predictor is the same under both.
+        """
+        check_choice("constraints", constraints, ("sum", "first"))
+        if constraints == "sum":
+            return self.posterior
+        if not isinstance(self.model, Structure):
+            raise ValueError(f"The {self.model.name} model has no loadings or indices to constrain.")
+        return on_first_elements(self.model, self.posterior)
+
+    def summary(self, levels: Iterable[float] = (0.95,)) -> pd.DataFrame:
+        """A row for each parameter: mean, sd, median, equal-tailed intervals and, for NUTS, r_hat and ess."""
+        chained = not np.isnan(self.diagnostics.min_ess)
+        return summarise_posterior(self.posterior, check_levels(levels), chained)
+
+    def replicate(self, draws: int = 200, *, seed: int | None = None) -> xr.DataArray:
+        """Rates that the model could have produced in the fitted years, for predictive checks."""
+        drawn = checks.replicate(
+            self._estimate, check_count("draws", draws), np.random.default_rng(check_seed(seed))
+        )
+        coords = draw_coords(self.data, (1, draws)).assign_coords(year=self.data["year"].values)
+        return xr.DataArray(drawn[None], coords.coords, DIMS, rate_name(self.data))
+
+    def forecast(
+        self,
+        horizon: int,
+        *,
+        seed: int | None = None,
+        draws: int | None = None,
+        dynamics: Any = "random-walk",
+        jump_off: str | None = None,
+        sources: Iterable[str] | None = None,
+        transient_shocks: bool | None = None,
+        exposure: xr.DataArray | float | None = None,
+    ) -> Forecast:
+        """Continue each posterior draw into the future.
+
+        Parameters
+        ----------
+        horizon
+            The number of years after the last one in the data.
+        seed
+            The same seed gives the same draws. The default is the fit's seed.
+        draws
+            The number of paths. By default one for each posterior draw, or 4,000 after "mle".
+        dynamics
+            How the period indices move: "random-walk" (with drift), an ARIMA order (p, d, q), or "auto"
+            to choose the order. A dict gives each index its own, by the index's name or, for an index
+            of one population, by the population's. ACFM's `kti` follow only "auto" or a dict.
+        jump_off
+            Where the forecast starts: at the fitted rates corrected by the "filtered" misfit (the
+            default whenever the misfit is on), at the "fitted" rates, or at the last "observed" ones.
+        sources
+            The sources of uncertainty, among "parameters", "drift", "shocks", "misfit" and "noise". The
+            default is all of them, or after "mle" the drift and the shocks alone.
+        transient_shocks
+            Whether part of each shock to a random walk lasts only one year. On by default, except after "mle".
+        exposure
+            Future exposures, or weights for data without exposures, which set the sampling noise in
+            `predictive`. The default is the last observed.
+
+        Returns
+        -------
+        Forecast
+
+        Warns
+        -----
+        ForecastWarning
+            If the forecast implies something implausible.
+        """
+        options = check_options(
+            self.model,
+            self.data,
+            self.method,
+            horizon,
+            seed=self.seed if seed is None else seed,
+            draws=draws,
+            sources=sources,
+            transient_shocks=transient_shocks,
+            jump_off=jump_off,
+            dynamics=dynamics,
+            exposure=exposure,
+        )
+        projection = Projection(self._estimate, options)
+        with noting_warnings() as warnings:
+            projection.check()
+        return Forecast({self.model.name: projection}, options.seed, [*self.warnings, *warnings])
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to one netCDF file that `bayesmort.load` opens."""
+        record = self._estimate.to_record()
+        sampler = {
+            name: value for name, value in asdict(self._settings).items() if name not in ("cores", "progress")
+        }
+        record.settings.update(
+            seed=self.seed, sampler=sampler, diagnostics=asdict(self.diagnostics), warnings=self.warnings
+        )
+        if self._statistics is not None:
+            record.groups["sample_stats"] = self._statistics
+        storage.write(path, "fit", record)
+
+    @classmethod
+    def _from_record(cls, record: storage.Record) -> "Fit":
+        saved = record.settings
+        return cls(
+            Estimate.from_record(record),
+            Diagnostics(**saved["diagnostics"]),
+            record.groups.get("sample_stats"),
+            Settings(**saved["sampler"]),
+            saved["seed"],
+            saved["warnings"],
+        )
+
+    def _display(self) -> tuple[str, dict[str, str], tuple[str, ...], pd.DataFrame]:
+        estimate = self._estimate
+        draws = "" if estimate.count == 1 else f", {estimate.count:,} draws (seed {self.seed})"
+        facts = {
+            "model": f"{self.model!r}, {self.model._describe(self.data)}",
+            "data": describe_data(self.data),
+            "method": self.method + draws,
+            "checks": str(self.diagnostics),
+            "deviance": f"{self.deviance:,.1f} over {estimate.cells.observed.sum():,} cells",
+        }
+        if self.shock_years:
+            facts["shock years"] = ", ".join(map(str, self.shock_years))
+        small = [
+            name
+            for name, variable in estimate.posterior.items()
+            if variable.size <= 2 * estimate.count
+            and "draw" in variable.dims
+            and not str(name).startswith("dispersion")
+        ]
+        return "Fit", facts, self.warnings, summarise_posterior(estimate.posterior[small], (0.95,), False)
+
+    def __repr__(self) -> str:
+        return as_text(*self._display())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._display())

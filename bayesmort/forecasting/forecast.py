@@ -1,0 +1,280 @@
+"""A forecast: draws of future rates, from one model or from a mixture of several."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort import actuarial, storage
+from bayesmort.data.dataset import observed_rates, rate_name
+from bayesmort.data.description import describe_data
+from bayesmort.display import as_html, as_text
+from bayesmort.errors import check_choice, check_levels
+from bayesmort.forecasting.draws import describe, draw_coords, draws_array, summarise
+from bayesmort.forecasting.options import Options
+from bayesmort.forecasting.projection import Projection
+from bayesmort.forecasting.sources import variance_by_source
+from bayesmort.inference.estimate import Estimate
+
+
+class Forecast:
+    """Draws of future mortality. Made by `Fit.forecast` and `CrossValidation.stack`.
+
+    Attributes
+    ----------
+    data : xarray.Dataset
+        The data that were fitted.
+    years : range
+        The years forecast.
+    seed : int
+        The seed that gives these draws again.
+    sources : tuple of str
+        The sources of uncertainty that are on.
+    warnings : tuple of str
+        What was warned of when the model was fitted and the forecast made.
+    """
+
+    def __init__(
+        self,
+        parts: Mapping[str, Projection],
+        seed: int,
+        warnings: Iterable[str] = (),
+        saved: storage.Record | None = None,
+    ) -> None:
+        self._parts, self._saved = dict(parts), saved
+        first = next(iter(self._parts.values()))
+        self.data, self.years, self.sources = first.estimate.data, first.years, first.options.sources
+        self.seed, self.warnings = seed, tuple(dict.fromkeys(warnings))
+        total = sum(part.count for part in self._parts.values())
+        self._coords = draw_coords(self.data, first.layout if len(self._parts) == 1 else (1, total))
+
+    @cached_property
+    def rates(self) -> xr.DataArray:
+        """The underlying rates, over (chain, draw, population, age, year).
+
+        A large array is computed when it is read, so select from it before you reduce it.
+        """
+        return draws_array(self._future, self._coords, self.years, rate_name(self.data))
+
+    @cached_property
+    def predictive(self) -> xr.DataArray:
+        """The rates that would be observed: `rates` with sampling noise."""
+        return draws_array(
+            partial(self._future, predictive=True), self._coords, self.years, rate_name(self.data)
+        )
+
+    @cached_property
+    def indices(self) -> xr.Dataset:
+        """Paths of the period indices over the forecast years, and of any cohort effect over all cohorts.
+
+        Empty for a stacked forecast, whose models' indices are not comparable.
+        """
+        if self._saved is not None:
+            return self._saved.groups.get("indices", xr.Dataset())
+        if len(self._parts) > 1 or not (extension := next(iter(self._parts.values())).extension).names:
+            return xr.Dataset()
+        paths = extension.values[list(extension.names)]
+        paths = paths.sel(year=list(self.years)) if "year" in paths.dims else paths
+        layout = (self._coords.sizes["chain"], self._coords.sizes["draw"])
+        variables = {
+            name: (("chain", *path.dims), path.values.reshape(*layout, *path.shape[1:]))
+            for name, path in paths.items()
+        }
+        return xr.Dataset(
+            variables, {**paths.coords, "chain": self._coords["chain"], "draw": self._coords["draw"]}
+        )
+
+    @property
+    def dynamics(self) -> dict[str, str]:
+        """The time-series model of each index, such as ``{"kt": "ARIMA(0, 1, 1)"}``."""
+        if self._saved is not None:
+            return dict(self._saved.settings["dynamics"])
+        return {
+            index if len(self._parts) == 1 else f"{model}: {index}": dynamics
+            for model, part in self._parts.items()
+            for index, dynamics in part.extension.dynamics.items()
+        }
+
+    @property
+    def weights(self) -> pd.Series:
+        """Each model's share of the draws."""
+        counts = pd.Series({model: part.count for model, part in self._parts.items()}, name="weight")
+        return (counts / counts.sum()).rename_axis("model")
+
+    def summary(self, levels: Iterable[float] = (0.8, 0.95), *, of: str = "rates") -> pd.DataFrame:
+        """The mean, median and equal-tailed intervals, as a tidy table.
+
+        Parameters
+        ----------
+        levels
+            The probabilities of the intervals, which become columns such as lower_95 and upper_95.
+        of
+            "rates" or "predictive", with a row for each population, age and year; or "indices".
+        """
+        check_choice("of", of, ("rates", "predictive", "indices"))
+        if of != "indices":
+            return summarise(
+                partial(self._future, predictive=of == "predictive"), self._coords, self.years, levels
+            )
+        tables = []
+        for name, paths in self.indices.items():
+            statistics = describe(paths.values.reshape(-1, *paths.shape[2:]), check_levels(levels))
+            columns = {column: (paths.dims[2:], values) for column, values in statistics.items()}
+            table = xr.Dataset(columns, {dim: paths[dim].values for dim in paths.dims[2:]}).to_dataframe()
+            tables.append(table.assign(index=name).set_index("index", append=True).reset_index())
+        if not tables:
+            raise ValueError("This forecast has no indices: it is stacked, or its model has none.")
+        table = pd.concat(tables, ignore_index=True)
+        return table[["index", *(c for c in table if c != "index" and c not in statistics), *statistics]]
+
+    def uncertainty(self, population: Any = None, age: Any = None) -> pd.DataFrame:
+        """How much variance each source adds in each year, relative to the squared rate.
+
+        Each source is simulated alone, and the result averaged over the chosen populations and ages
+        (by default all). The square root of a row's sum is about the standard deviation of a log rate.
+        For a stacked forecast this is the weighted mean over its models, without their disagreement.
+        """
+        places = [
+            np.atleast_1d(
+                xr.DataArray(np.arange(self.data.sizes[dim]), {dim: self.data[dim].values}).loc[
+                    slice(None) if at is None else at
+                ]
+            )
+            for dim, at in (("population", population), ("age", age))
+        ]
+        return sum(
+            self.weights[model] * variance_by_source(part, *places) for model, part in self._parts.items()
+        )
+
+    def cohort(self, year: int, *, past: str = "fitted", **options: Any) -> actuarial.LifeTable:
+        """The life table of those born in `year`, with all draws and populations.
+
+        Parameters
+        ----------
+        year
+            The year of birth.
+        past
+            "fitted" or "observed": the rates used for the years that the data cover.
+        **options
+            `populations` to keep; `from_age` and `last_age` of the table; `conversion` between m and q
+            ("constant-force", "uniform-deaths" or "exponential"); and the `closure` of the oldest ages
+            ("kannisto", "linear" or None).
+        """
+        return actuarial.cohort_table(self._surface(past), year, **options)
+
+    def period(self, year: int, *, past: str = "fitted", **options: Any) -> actuarial.LifeTable:
+        """The life table of one calendar year, past or future. The options are those of `cohort`."""
+        return actuarial.period_table(self._surface(past), year, **options)
+
+    def improvement_table(self, base_year: int | None = None, **options: Any) -> pd.DataFrame:
+        """The forecast as a base table with yearly improvement factors. The options are those of `cohort`."""
+        return actuarial.improvement_table(self._surface(), base_year, **options)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the draws, and the fits they came from, to one netCDF file that `bayesmort.load` opens."""
+        draws = xr.Dataset({"rates": self.rates.compute(), "predictive": self.predictive.compute()})
+        groups = {"forecast": draws, **({"indices": self.indices} if self.indices else {})}
+        settings: dict[str, Any] = {
+            "seed": self.seed,
+            "warnings": self.warnings,
+            "dynamics": self.dynamics,
+            "parts": [],
+        }
+        for number, (model, part) in enumerate(self._parts.items()):
+            record = part.estimate.to_record()
+            settings["parts"].append({"label": model, "options": part.options.as_json(), **record.settings})
+            groups |= record.under(f"part_{number}")
+            if part.options.exposure is not None:
+                groups["exposure"] = part.options.exposure.to_dataset()
+        storage.write(path, "forecast", storage.Record(settings, groups))
+
+    @classmethod
+    def _from_record(cls, record: storage.Record) -> "Forecast":
+        exposure = record.groups["exposure"]["exposure"] if "exposure" in record.groups else None
+        parts = {
+            saved["label"]: Projection(
+                Estimate.from_record(record.part(f"part_{number}", saved)),
+                Options.from_json(saved["options"], exposure),
+            )
+            for number, saved in enumerate(record.settings["parts"])
+        }
+        return cls(parts, record.settings["seed"], record.settings["warnings"], record)
+
+    def _future(
+        self, years: range, populations: np.ndarray, predictive: bool = False
+    ) -> Iterator[np.ndarray]:
+        if self._saved is not None:
+            draws = self._saved.groups["forecast"]["predictive" if predictive else "rates"].values
+            for year in years:
+                yield draws[..., year - self.years[0]][:, :, populations].reshape(
+                    -1, len(populations), draws.shape[3]
+                )
+            return
+        for slabs in zip(
+            *(part.sweep(years, populations, predictive) for part in self._parts.values()), strict=True
+        ):
+            yield slabs[0] if len(slabs) == 1 else np.concatenate(slabs)
+
+    def _past(self, years: range, populations: np.ndarray, past: str) -> Iterator[np.ndarray]:
+        if past == "observed":
+            rates = observed_rates(self.data).values[populations]
+            count = self._coords.sizes["chain"] * self._coords.sizes["draw"]
+            for year in years:
+                yield np.broadcast_to(rates[..., year - self.years[0]], (count, *rates.shape[:2]))
+            return
+        sweeps = (
+            map(part.estimate.cells.scale.rates, part.estimate.predictors(years, populations, part.count))
+            for part in self._parts.values()
+        )
+        for slabs in zip(*sweeps, strict=True):
+            yield np.concatenate(slabs)
+
+    def _surface(self, past: str = "fitted") -> actuarial.RateSurface:
+        check_choice("past", past, ("fitted", "observed"))
+        first_future, index = self.years[0], self.data.indexes["population"]
+
+        def sweep(years: range, labels: list[str]) -> Iterator[xr.DataArray]:
+            populations = index.get_indexer(labels)
+            coords = self._coords.isel(population=populations)
+            before, after = (
+                range(years[0], min(years.stop, first_future)),
+                range(max(years[0], first_future), years.stop),
+            )
+            for slabs in (
+                self._past(before, populations, past) if before else (),
+                self._future(after, populations) if after else (),
+            ):
+                for slab in slabs:
+                    shape = (coords.sizes["chain"], coords.sizes["draw"], *slab.shape[1:])
+                    yield xr.DataArray(
+                        slab.reshape(shape), coords.coords, ("chain", "draw", "population", "age")
+                    )
+
+        # A logit model of counts fitted q = m / (1 + m/2), and its tables should get that q back.
+        logit = all(part.estimate.cells.scale.binomial for part in self._parts.values())
+        name: Any = rate_name(self.data)
+        conversion = "uniform-deaths" if logit and name == "mx" else "constant-force"
+        years = range(int(self.data["year"][0]), self.years.stop)
+        return actuarial.RateSurface(name, self._coords, years, first_future - 1, sweep, conversion)
+
+    def _facts(self) -> dict[str, str]:
+        models = ", ".join(f"{model} {weight:.0%}" for model, weight in self.weights.items())
+        return {
+            "model": next(iter(self._parts)) if len(self._parts) == 1 else f"stacked: {models}",
+            "data": describe_data(self.data),
+            "years": f"{self.years[0]}-{self.years[-1]}",
+            "draws": f"{self._coords.sizes['chain'] * self._coords.sizes['draw']:,} (seed {self.seed})",
+            "uncertainty": ", ".join(self.sources) or "none",
+            "dynamics": ", ".join(dict.fromkeys(self.dynamics.values()))
+            or "a random walk with drift for each series",
+        }
+
+    def __repr__(self) -> str:
+        return as_text(f"Forecast of {rate_name(self.data)}", self._facts(), self.warnings)
+
+    def _repr_html_(self) -> str:
+        return as_html(f"Forecast of {rate_name(self.data)}", self._facts(), self.warnings)

@@ -1,0 +1,75 @@
+"""Keeping distant forecasts plausible, and saying so when they are not."""
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.errors import ForecastWarning, warn
+from bayesmort.inference.estimate import Estimate
+from bayesmort.models.base import companion
+
+_FADING_YEARS = 15.0
+_SMOOTHING_YEARS = 12.0
+_ADULT_AGE = 35
+
+
+def yearly_trend(estimate: Estimate, values: xr.Dataset) -> np.ndarray:
+    """The change in the predictor that one year's drift brings, over (draw, population, age)."""
+    model, cells = estimate.model, estimate.cells
+    walks = [name for trend in model._trends() if trend.kind == "walk" for name in trend.names]
+    if any(trend.kind == "series" for trend in model._trends()):
+        return values["drift"].transpose("draw", "population", "age").values
+    drifted = values.assign({name: values[name] + values[companion("drift", name)] for name in walks})
+    drifted = drifted.transpose("draw", ...)
+    last, everyone = cells.years[-1], np.arange(len(cells.populations))
+    return model._surface(drifted, cells)(last, everyone) - model._surface(values, cells)(last, everyone)
+
+
+def trend_smoothing(estimate: Estimate) -> np.ndarray:
+    """What turns each age's trend into a local line through its neighbours', over (population, age)."""
+    trend = yearly_trend(estimate, estimate.mean_values)[0]
+    ages = estimate.cells.ages.astype(float)
+    distance = ages - ages[:, None]
+    weights = np.exp(-((distance / _SMOOTHING_YEARS) ** 2) / 2)
+    weights /= weights.sum(1, keepdims=True)
+    centre = (weights * distance).sum(1, keepdims=True)
+    spread = (weights * (distance - centre) ** 2).sum(1, keepdims=True)
+    smoother = weights * (1 - centre * (distance - centre) / np.maximum(spread, 1e-9))
+    return trend @ smoother.T - trend
+
+
+def smoothed_years(ahead: int) -> float:
+    """How many of the years ahead follow the smoothed trend: an age's own quirks fade as time passes."""
+    return ahead + _FADING_YEARS * np.expm1(-ahead / _FADING_YEARS)
+
+
+def warn_of_rising_mortality(estimate: Estimate, horizon: int, smoothed: bool) -> None:
+    cells = estimate.cells
+    trends = yearly_trend(estimate, estimate.values(min(estimate.count, 200)))
+    correction = trend_smoothing(estimate) if smoothed else np.zeros(cells.shape[:2])
+    rise = trends.mean(0) * horizon + correction * smoothed_years(horizon)
+    if (rising := ((trends + correction > 0).mean(0) >= 0.9) & (rise > 0.1)).any():
+        population, age = np.unravel_index(np.argmax(np.where(rising, rise, 0)), rise.shape)
+        warn(
+            f"Mortality rises without end at {rising.any(0).sum()} of the ages. At age {cells.ages[age]} in "
+            f"{cells.populations[population]!r} it is {np.expm1(rise[population, age]):.0%} higher after {horizon} "
+            "years. Check that you believe this, or fit other years or ages.",
+            ForecastWarning,
+        )
+
+
+def warn_of_implausible_rates(estimate: Estimate, final: np.ndarray, year: int) -> None:
+    """`final` is the median predictor in the last year, over (population, age)."""
+    cells = estimate.cells
+    pairs = (cells.ages[:, None] >= _ADULT_AGE) & (cells.ages >= cells.ages[:, None] + 5)
+
+    def falls(predictor: np.ndarray) -> np.ndarray:
+        return pairs * (predictor[:, :, None] - predictor[:, None, :])
+
+    fall = np.where(falls(estimate.predictor[..., -1]) > 0, 0, falls(final))
+    if fall.max() > 0.1:
+        population, younger, older = np.unravel_index(fall.argmax(), fall.shape)
+        warn(
+            f"By {year}, mortality in {cells.populations[population]!r} is lower at age {cells.ages[older]} than at "
+            f"{cells.ages[younger]}. Shorten the horizon, or choose a model that shares more between ages or populations.",
+            ForecastWarning,
+        )

@@ -1,0 +1,157 @@
+"""A PyMC model's log density on the unconstrained scale, ready to evaluate without compiling."""
+
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+import xarray as xr
+
+from bayesmort.inference.kernel import log_likelihood
+from bayesmort.inference.lowering import Lowering
+from bayesmort.inference.machine import backward, compiled, evaluate, forward
+from bayesmort.inference.tape import Form, Tape
+from bayesmort.models.builder import Builder
+
+_POPULATION_DIMS = ("population", "follower")
+
+
+@compiled
+def value_and_gradient(
+    code: np.ndarray,
+    slots: np.ndarray,
+    numbers: np.ndarray,
+    layout: np.ndarray,
+    data: np.ndarray,
+    point: np.ndarray,
+    gradient: np.ndarray,
+) -> float:
+    size = layout[-1]
+    memory, slopes, adjoint = np.empty(size), np.empty(size), np.zeros(size)
+    for at in range(len(point)):
+        memory[at] = point[at]
+    forward(code, slots, numbers, memory, slopes)
+    adjoint[size - 1] = 1.0
+    value = memory[size - 1] + log_likelihood(layout, data, memory, adjoint)
+    backward(code, slots, numbers, memory, slopes, adjoint)
+    for at in range(len(point)):
+        gradient[at] = adjoint[at]
+    return value
+
+
+class Density:
+    """The log posterior up to a constant, over one vector of unconstrained parameters.
+
+    Attributes
+    ----------
+    start
+        The model's starting values.
+    owner
+        For each parameter, the one population whose cells it affects, or -1 if it is shared.
+    is_variance
+        Marks the parameters that set a spread.
+    program
+        The tape's three arrays; the likelihood's sizes and first slots; and its data, which are each
+        population's deaths and sizes, then each series' saturated log-likelihood and number of cells.
+    """
+
+    def __init__(self, builder: Builder, fused: bool = True) -> None:
+        self._builder = builder
+        model = builder.pymc_model
+        # Building a log density folds a few constants, which is not worth starting a compiler for.
+        with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
+            starts = [self._unconstrained_start(variable) for variable in model.free_RVs]
+            ends = np.cumsum([start.size for start in starts])
+            self.start = np.concatenate([start.ravel() for start in starts])
+            self._inputs = {
+                model.rvs_to_values[variable]: Form.of_slots(
+                    np.arange(end - start.size, end).reshape(start.shape)
+                )
+                for variable, start, end in zip(model.free_RVs, starts, ends, strict=True)
+            }
+            self.program = self._write_program(fused)
+        described = list(zip(model.free_RVs, starts, strict=True))
+        self.owner = np.concatenate([self._owners(variable, start) for variable, start in described])
+        self.is_variance = np.concatenate(
+            [np.full(start.size, variable.name in builder.variance_names) for variable, start in described]
+        )
+
+    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        gradient = np.empty(len(point))
+        return value_and_gradient(*self.program, point, gradient), gradient
+
+    def report(self, points: np.ndarray) -> xr.Dataset:
+        """The reported variables at points over (chain, draw, parameter)."""
+        model, names = self._builder.pymc_model, self._builder.reported
+        lower = self._lowering()
+        forms = [Form.of(lower(model[name])) for name in names]
+        for form in forms:
+            lower.tape.copy(form)
+        ends = np.cumsum([form.shift.size for form in forms])
+        flat = np.ascontiguousarray(points.reshape(-1, points.shape[-1]))
+        results = np.empty((len(flat), ends[-1]))
+        evaluate(*lower.tape.arrays(), lower.tape.size, flat, results)
+        variables = {
+            name: (
+                ("chain", "draw", *model.named_vars_to_dims.get(name, ())),
+                values.reshape(*points.shape[:2], *form.shape),
+            )
+            for name, form, values in zip(names, forms, np.split(results, ends[:-1], axis=1), strict=True)
+        }
+        return xr.Dataset(variables)
+
+    def _unconstrained_start(self, variable: Any) -> np.ndarray:
+        start = self._builder.starts[variable.name]
+        if (transform := self._builder.pymc_model.rvs_to_transforms[variable]) is None:
+            return start
+        graph = transform.forward(pt.as_tensor(start), *variable.owner.inputs)
+        # A start outside the range of the user's prior moves to the middle of that range.
+        return np.nan_to_num(Lowering(Tape(0), {})(graph), posinf=0, neginf=0)
+
+    def _lowering(self) -> Lowering:
+        """A new tape on which the model's random variables stand for their values."""
+        model, tape = self._builder.pymc_model, Tape(len(self.start))
+        lower, known = Lowering(tape, self._inputs), dict(self._inputs)
+        for variable in model.free_RVs:
+            value, transform = model.rvs_to_values[variable], model.rvs_to_transforms[variable]
+            known[variable] = lower(
+                value if transform is None else transform.backward(value, *variable.owner.inputs)
+            )
+        return Lowering(tape, known)
+
+    def _write_program(self, fused: bool) -> tuple[np.ndarray, ...]:
+        builder, lower = self._builder, self._lowering()
+        model, cells, tape = builder.pymc_model, builder.cells, lower.tape
+        terms = [Form.of(lower(term)) for term in model.logp(model.free_RVs if fused else None, sum=False)]
+        layout, data = [0] * 10, np.zeros(0)
+        if fused:
+            populations, ages, years = cells.shape
+
+            def place(values: list[Any], length: int) -> int:
+                forms = [tape.narrow(lower(value)).broadcast((populations, length)) for value in values]
+                first = tape.size
+                for form in forms:
+                    tape.copy(form)
+                return first
+
+            layout = [populations, ages, years, len(builder.products), cells.scale.binomial]
+            layout += [place([builder.level], ages), place([builder.log_dispersion], ages)]
+            layout += [place([loading for loading, _ in builder.products], ages)]
+            layout += [place([index for _, index in builder.products], years), -1]
+            if builder.rest is not None:
+                by_year = pt.broadcast_to(builder.rest, cells.shape).swapaxes(1, 2)
+                layout[-1] = tape.copy(lower(by_year)).flat[0]
+            blocks = np.stack([cells.size * cells.rate, cells.size], axis=1).swapaxes(2, 3)
+            best = (cells.size * cells.scale.saturated(cells.rate)).sum(-1)
+            data = np.concatenate([blocks.ravel(), best.ravel(), cells.observed.sum(-1).ravel()])
+        tape.copy(tape.add(*(term.summed(tuple(range(len(term.shape)))) for term in terms)))
+        return (*tape.arrays(), np.array([*layout, tape.size], dtype=np.int64), data)
+
+    def _owners(self, variable: Any, start: np.ndarray) -> np.ndarray:
+        model = self._builder.pymc_model
+        dims = model.named_vars_to_dims.get(variable.name, ())
+        # A vector that sums to zero over the populations is one short, and ties them together.
+        if not dims or dims[0] not in _POPULATION_DIMS or len(start) != len(model.coords[dims[0]]):
+            return np.full(start.size, -1)
+        rows = [model.coords["population"].index(label) for label in model.coords[dims[0]]]
+        return np.repeat(rows, start.size // len(rows))

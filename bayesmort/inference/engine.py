@@ -1,0 +1,135 @@
+"""From a model and its cells to a posterior, by the method the user chose."""
+
+import math
+import threading
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.errors import ConvergenceWarning, warn
+from bayesmort.inference.diagnostics import LEAST_ESS_A_CHAIN, MOST_RHAT, Diagnostics, diagnose
+from bayesmort.inference.libraries import import_quietly
+from bayesmort.inference.mle import maximum_likelihood
+from bayesmort.inference.settings import Settings
+from bayesmort.inference.threads import one_thread
+from bayesmort.limits import check_limit
+from bayesmort.models.base import Model
+from bayesmort.models.cells import Cells
+from bayesmort.models.likelihoods import Likelihood
+from bayesmort.models.structure import Structure
+
+# PyTensor's settings are global, so models are built one at a time.
+_building = threading.Lock()
+_LEAST_DRAWS_TO_RETRY = 500
+_MOST_THIN = 12
+
+
+@dataclass(frozen=True)
+class Solution:
+    posterior: xr.Dataset
+    diagnostics: Diagnostics
+    statistics: xr.Dataset | None = None
+
+
+def solve(model: Model, cells: Cells, likelihood: Likelihood, settings: Settings, seed: int) -> Solution:
+    rng = np.random.default_rng(seed)
+    extended = model._extend(cells)
+    with one_thread():
+        own = model._solve(extended, likelihood, settings.method, settings.chains, settings.draws, rng)
+        if own is not None:
+            posterior = _labelled(own, extended, cells)
+            chained = posterior.attrs.pop("markov_chains", False)
+            solution = Solution(posterior, diagnose(posterior, 0) if chained else Diagnostics(True))
+        elif settings.method == "mle" and isinstance(model, Structure):
+            posterior, converged = maximum_likelihood(model, extended)
+            if likelihood.kind == "exact":
+                posterior = posterior.drop_vars(["dispersion_population", "dispersion_age"])
+            solution = Solution(_labelled(posterior, extended, cells), Diagnostics(converged))
+        else:
+            solution = _bayesian(model, extended, cells, likelihood, settings, rng)
+    if not solution.diagnostics.converged:
+        warn(_complaint(model, solution.diagnostics, settings), ConvergenceWarning)
+    return solution
+
+
+def _bayesian(
+    model: Model,
+    extended: Cells,
+    cells: Cells,
+    likelihood: Likelihood,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> Solution:
+    import_quietly()
+    from bayesmort.inference.density import Density
+    from bayesmort.inference.laplace import approximate
+
+    with _building:
+        density = Density(model._build(extended, likelihood), fused=likelihood.kind != "mixed")
+    count = settings.chains * settings.draws
+    check_limit("VALUES", count * len(density.start), "Draws × parameters", "Ask for fewer draws")
+    approximation = approximate(density, rng)
+    if settings.method == "laplace":
+        points = approximation.draw(rng, count).reshape(settings.chains, settings.draws, -1)
+        return Solution(
+            _labelled(density.report(points), extended, cells), Diagnostics(approximation.converged)
+        )
+
+    from bayesmort.inference.nuts import sample
+
+    for attempt in range(3):
+        points, statistics = sample(density, approximation, settings, rng)
+        posterior = _labelled(density.report(points), extended, cells)
+        diagnostics = diagnose(posterior, int(statistics["diverging"].sum()), settings.thin or 1)
+        if diagnostics.converged or attempt == 2 or not (longer := _longer(settings, diagnostics, attempt)):
+            break
+        settings = longer
+    return Solution(posterior, diagnostics, statistics.assign_coords(posterior[["chain", "draw"]].coords))
+
+
+def _longer(settings: Settings, diagnostics: Diagnostics, attempt: int) -> Settings | None:
+    """Settings for another run, if one is likely to converge and the user has not fixed the length."""
+    if settings.draws < _LEAST_DRAWS_TO_RETRY or (settings.thin is not None and attempt == 0):
+        return None
+    thin = settings.thin or 1
+    shortfall = max(
+        2.5 * LEAST_ESS_A_CHAIN * settings.chains / diagnostics.min_ess,
+        2 * (diagnostics.max_rhat - 1) / (MOST_RHAT - 1),
+    )
+    if diagnostics.divergences:
+        settings = replace(settings, target_accept=max(settings.target_accept, (0.95, 0.99)[attempt]))
+    elif thin == _MOST_THIN:
+        return None
+    return replace(
+        settings, thin=min(math.ceil(thin * max(shortfall, 1)), _MOST_THIN), tune=2 * settings.tune
+    )
+
+
+def _labelled(posterior: xr.Dataset, extended: Cells, cells: Cells) -> xr.Dataset:
+    labels = {**extended.coords, **{dim: np.arange(posterior.sizes[dim]) for dim in ("chain", "draw")}}
+    posterior = posterior.assign_coords(
+        {dim: values for dim, values in labels.items() if dim in posterior.dims}
+    )
+    return posterior.isel(population=slice(len(cells.populations)), missing_dims="ignore")
+
+
+def _complaint(model: Model, diagnostics: Diagnostics, settings: Settings) -> str:
+    start = f"The {model.name} fit has not converged"
+    if math.isnan(diagnostics.min_ess):
+        if settings.method == "nuts":
+            return f"{start}: {settings.draws} draws are too few to check. Raise draws."
+        return f"{start}: the optimiser did not settle. Use method='nuts', or a simpler model."
+    faults, remedies = [], []
+    if diagnostics.max_rhat > MOST_RHAT:
+        faults.append(f"R-hat of {diagnostics.worst_rhat} is {diagnostics.max_rhat:.3f} (limit {MOST_RHAT})")
+    if diagnostics.min_ess < (least := LEAST_ESS_A_CHAIN * settings.chains):
+        faults.append(
+            f"the effective sample size of {diagnostics.worst_ess} is {diagnostics.min_ess:.0f} (least {least})"
+        )
+    if faults:
+        remedies.append("raise draws or thin")
+    if diagnostics.divergences:
+        faults.append(f"{diagnostics.divergences} draws diverged, and {diagnostics.worst_ess} mixes worst")
+        remedies.append("raise target_accept")
+    return f"{start}: {'; '.join(faults)}. Before you rely on it, {', '.join(remedies)}, or choose a simpler model."

@@ -1,0 +1,131 @@
+"""A fitted model: its data, its posterior, and the rates they imply for the past."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.errors import noting_warnings
+from bayesmort.models.base import Model
+from bayesmort.models.cells import Cells
+from bayesmort.models.likelihoods import Likelihood, log_dispersion
+from bayesmort.models.registry import from_json, to_json
+from bayesmort.storage import Record
+
+
+def cells_to_fit(model: Model, data: xr.Dataset, shock_years: tuple[int, ...]) -> Cells:
+    cells = Cells.from_data(data, model._likelihood(data).link)
+    clipped = (cells.cohort_index < model.clip) | (cells.cohort_index >= len(cells.cohorts) - model.clip)
+    return cells.without(clipped | np.isin(cells.years, shock_years))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    model: Model
+    data: xr.Dataset
+    posterior: xr.Dataset
+    method: str
+    shock_years: tuple[int, ...] = ()
+
+    @cached_property
+    def cells(self) -> Cells:
+        # Whatever there is to say about the cells was said when the model was fitted.
+        with noting_warnings(hold=True):
+            return cells_to_fit(self.model, self.data, self.shock_years)
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return self.model._likelihood(self.data)
+
+    @property
+    def count(self) -> int:
+        return self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
+
+    def values(self, count: int | None = None) -> xr.Dataset:
+        """The posterior over one dimension, draw: all draws, or `count` evenly spaced ones."""
+        picked = slice(None) if count in (None, self.count) else np.arange(count) * self.count // count
+        variables = {
+            name: (variable.dims[1:], variable.values.reshape(-1, *variable.shape[2:])[picked])
+            if "draw" in variable.dims
+            else variable.variable
+            for name, variable in self.posterior.data_vars.items()
+        }
+        return xr.Dataset(variables, self.posterior.coords.to_dataset().drop_vars(["chain", "draw"]).coords)
+
+    def thinned(self, count: int) -> "Estimate":
+        if count >= self.count:
+            return self
+        values = self.values(count)
+        drawn = {
+            name: value.expand_dims("chain")
+            for name, value in values.data_vars.items()
+            if "draw" in value.dims
+        }
+        return replace(self, posterior=values.assign(drawn).assign_coords(chain=[0], draw=np.arange(count)))
+
+    @cached_property
+    def mean_values(self) -> xr.Dataset:
+        return averaged(self.values(), 1)
+
+    @cached_property
+    def predictor(self) -> np.ndarray:
+        """The predictor at the posterior mean, over (population, age, year), without the shocks."""
+        surface, everyone = self.model._surface(self.mean_values, self.cells), np.arange(self.cells.shape[0])
+        return np.stack([surface(year, everyone)[0] for year in self.cells.years], axis=-1)
+
+    @cached_property
+    def dispersion(self) -> np.ndarray:
+        """Each cell's variance as a multiple of the Poisson or binomial one, over (population, age, year)."""
+        cells = self.cells
+        phi = np.exp(self.log_dispersion(self.mean_values)[0, ..., None])
+        ratio = self.likelihood.variance_ratio(phi, cells.scale.mean(self.predictor), cells.size)
+        return np.broadcast_to(ratio, cells.shape)
+
+    def log_dispersion(self, values: xr.Dataset) -> np.ndarray:
+        """log φ over (draw, population, age)."""
+        sizes = {"draw": values.sizes["draw"], "population": self.cells.shape[0], "age": self.cells.shape[1]}
+        return log_dispersion(values).variable.set_dims(sizes).values
+
+    def predictors(
+        self, years: range, populations: np.ndarray, count: int | None = None
+    ) -> Iterator[np.ndarray]:
+        """The predictor of each past year, over (draw, population, age), with any declared shock."""
+        values = self.values(count)
+        surface = self.model._surface(values, self.cells)
+        for year in years:
+            shock = (
+                values["shock"].sel(shock_year=year).values[:, populations] if year in self.shock_years else 0
+            )
+            yield surface(year, populations) + shock
+
+    def to_record(self) -> Record:
+        settings = {
+            "model": to_json(self.model),
+            "method": self.method,
+            "shock_years": self.shock_years,
+            "data_attributes": self.data.attrs,
+        }
+        return Record(settings, {"posterior": self.posterior, "data": self.data.drop_attrs(deep=False)})
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Estimate":
+        settings, data = record.settings, record.groups["data"]
+        return cls(
+            from_json(settings["model"]),
+            data.assign_attrs(settings["data_attributes"]),
+            record.groups["posterior"],
+            settings["method"],
+            tuple(settings["shock_years"]),
+        )
+
+
+def averaged(values: xr.Dataset, count: int) -> xr.Dataset:
+    """The mean over draws, repeated `count` times."""
+    drawn = {name: value.variable for name, value in values.data_vars.items() if "draw" in value.dims}
+    means = {
+        name: (value.dims, np.broadcast_to(value.values.mean(0), (count, *value.shape[1:])))
+        for name, value in drawn.items()
+    }
+    return values.drop_vars(drawn).assign(means)

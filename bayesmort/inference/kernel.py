@@ -1,0 +1,135 @@
+"""The (quasi-)Poisson and (quasi-)binomial log-likelihood and its gradient, in one pass over the cells.
+
+The library's exp and log take one number at a time. The polynomials here let the compiler use vector
+instructions, and are accurate to about 1e-15.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import njit, types
+from numba.extending import intrinsic
+
+from bayesmort.inference.machine import compiled
+
+# No reordering here: it would undo the two-step reduction of the exponent.
+_in_order = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+
+_EXP = tuple(1 / math.factorial(power) for power in range(13))
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_ROUNDER = 1.5 * 2**52 + 1023
+_LARGEST = 700.0
+# 2 atanh(s) / s as a polynomial in s², for s up to 1/3.
+_ATANH = tuple(
+    np.polynomial.Chebyshev.interpolate(lambda u: 2 * np.arctanh(np.sqrt(u)) / np.sqrt(u), 9, [0, 1 / 9])
+    .convert(kind=np.polynomial.Polynomial)
+    .coef
+)
+
+
+@intrinsic
+def _low_bits_as_exponent(typing_context: Any, number: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(arguments[0], context.get_value_type(types.int64))
+        return builder.bitcast(builder.shl(bits, bits.type(52)), arguments[0].type)
+
+    return types.float64(types.float64), generate
+
+
+@njit(inline="always")
+def _exp(x: float) -> float:
+    shifted = x * (1 / math.log(2)) + _ROUNDER
+    twos = shifted - _ROUNDER
+    r, c = (x - twos * _LN2_HIGH) - twos * _LN2_LOW, _EXP
+    s = r * r
+    even = c[0] + s * (c[2] + s * (c[4] + s * (c[6] + s * (c[8] + s * (c[10] + s * c[12])))))
+    odd = c[1] + s * (c[3] + s * (c[5] + s * (c[7] + s * (c[9] + s * c[11]))))
+    return (even + r * odd) * _low_bits_as_exponent(shifted)
+
+
+@_in_order
+def _cell_terms(
+    binomial: bool, deaths: np.ndarray, size: np.ndarray, predictor: np.ndarray, value: np.ndarray
+) -> None:
+    """Set each cell's log-likelihood kernel, and replace its predictor by the kernel's slope."""
+    if not binomial:
+        for cell in range(len(predictor)):
+            x = predictor[cell]
+            expected = size[cell] * _exp(min(max(x, -_LARGEST), _LARGEST - 100))
+            value[cell] = deaths[cell] * x - expected
+            predictor[cell] = deaths[cell] - expected
+        return
+    # Two short loops keep more of the processor busy than one long chain of dependent steps.
+    for cell in range(len(predictor)):
+        value[cell] = _exp(max(-abs(predictor[cell]), -_LARGEST))
+    for cell in range(len(predictor)):
+        x, small, c = predictor[cell], value[cell], _ATANH
+        shared = 1 / ((1 + small) * (2 + small))
+        ratio = small * (1 + small) * shared
+        u = ratio * ratio
+        s = u * u
+        even = c[0] + s * (c[2] + s * (c[4] + s * (c[6] + s * c[8])))
+        odd = c[1] + s * (c[3] + s * (c[5] + s * (c[7] + s * c[9])))
+        value[cell] = deaths[cell] * x - size[cell] * (max(x, 0.0) + ratio * (even + u * odd))
+        predictor[cell] = deaths[cell] - size[cell] * (1.0 if x >= 0 else small) * (2 + small) * shared
+
+
+@compiled
+def log_likelihood(layout: np.ndarray, data: np.ndarray, memory: np.ndarray, adjoint: np.ndarray) -> float:
+    """The log-likelihood, whose gradient is added to `adjoint`. `Density` describes the two arrays."""
+    populations, ages, years, products, binomial = layout[0], layout[1], layout[2], layout[3], layout[4]
+    level, dispersion, loadings, indices, rest = layout[5], layout[6], layout[7], layout[8], layout[9]
+    block, series = ages * years, populations * ages
+    best, count = data[2 * series * years :], data[2 * series * years + series :]
+    work, value, weight = np.empty(block), np.empty(block), np.empty(block)
+    total = 0.0
+    # A population's cells run year by year, so that every inner loop is along the ages.
+    for population in range(populations):
+        row = population * ages
+        own_level = memory[level + row :]
+        for year in range(years):
+            predictor = work[year * ages :]
+            for age in range(ages):
+                predictor[age] = own_level[age]
+            for product in range(products):
+                index = memory[indices + (product * populations + population) * years + year]
+                loading = memory[loadings + product * series + row :]
+                for age in range(ages):
+                    predictor[age] += loading[age] * index
+        if rest >= 0:
+            extra = memory[rest + population * block :]
+            for cell in range(block):
+                work[cell] += extra[cell]
+        deaths = data[2 * population * block :]
+        _cell_terms(binomial != 0, deaths, deaths[block:], work, value)
+        for age in range(ages):
+            weight[age] = math.exp(-memory[dispersion + row + age])
+        level_pull = adjoint[level + row :]
+        for year in range(years):
+            slope, kernel = work[year * ages :], value[year * ages :]
+            for age in range(ages):
+                slope[age] *= weight[age]
+                level_pull[age] += slope[age]
+            if year:
+                for age in range(ages):
+                    value[age] += kernel[age]
+            for product in range(products):
+                at = indices + (product * populations + population) * years + year
+                index, pull = memory[at], 0.0
+                loading = memory[loadings + product * series + row :]
+                loading_pull = adjoint[loadings + product * series + row :]
+                for age in range(ages):
+                    pull += slope[age] * loading[age]
+                for age in range(ages):
+                    loading_pull[age] += slope[age] * index
+                adjoint[at] += pull
+        if rest >= 0:
+            extra = adjoint[rest + population * block :]
+            for cell in range(block):
+                extra[cell] += work[cell]
+        for age in range(ages):
+            half_deviance = (best[row + age] - value[age]) * weight[age]
+            total -= half_deviance + count[row + age] * memory[dispersion + row + age] / 2
+            adjoint[dispersion + row + age] += half_deviance - count[row + age] / 2
+    return total

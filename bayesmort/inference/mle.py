@@ -1,0 +1,166 @@
+"""Weighted maximum likelihood for any structure, by damped Gauss-Newton steps."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from bayesmort.models.cells import Cells
+from bayesmort.models.components import Fixed, Loading
+from bayesmort.models.point import as_posterior
+from bayesmort.models.start import fill_gaps, starting_values
+from bayesmort.models.structure import Structure
+from bayesmort.models.terms import Terms, Values
+
+_MOST_STEPS = 500
+_TOLERANCE = 1e-10
+_DENSE_PARAMETERS = 450
+
+
+def maximum_likelihood(model: Structure, cells: Cells) -> tuple[xr.Dataset, bool]:
+    """The estimate as a posterior of one draw, and whether the optimiser settled."""
+    whole = model._terms(cells)
+    values, converged = whole.neutral(), True
+    for group, products in model._stages(cells):
+        everyone = len(group) == len(cells.populations)
+        components = {
+            name: whole.components[name] if everyone else replace(whole.components[name], by_population=False)
+            for product in products
+            for name in product
+        }
+        earlier = Terms(tuple(set(whole.products) - set(products)), whole.components, cells)
+        terms = Terms(products, components, cells.select(group))
+        fitted, settled = _best_fit(terms, earlier.predictor(values)[group])
+        converged &= settled
+        for name in terms.free:
+            if whole.components[name].by_population and not everyone:
+                values[name][group] = fitted[name]
+            else:
+                values[name] = fitted[name]
+    variables = {name: (whole.components[name]._dims(), values[name]) for name in whole.free}
+    return as_posterior(xr.Dataset(variables), model._trends(), cells, whole.predictor(values)), converged
+
+
+def _best_fit(terms: Terms, offset: np.ndarray) -> tuple[Values, bool]:
+    start = {name: guess.value for name, guess in starting_values(terms, offset, sweeps=3).items()}
+    starts = [start, *_other_starts(terms, start, offset)] if offset.any() else [start]
+    fits = [_descend(terms, values, offset) for values in starts]
+    values, _, converged = min(fits, key=lambda fit: fit[1])
+    values = terms.rescale(values)
+    for name in terms.free:
+        component = terms.components[name]
+        if component._axis in ("year", "cohort"):
+            seen = terms.gather(name, terms.cells.observed.astype(float)) > 0
+            values[name] = fill_gaps(values[name], seen, trending=component._axis == "year")
+    return values, converged
+
+
+def _other_starts(terms: Terms, start: Values, offset: np.ndarray) -> list[Values]:
+    """A factor fitted to residuals has several optima. The leading singular vectors lie near them."""
+    loading = next(name for name, part in terms.components.items() if isinstance(part, Loading))
+    index = str(terms.index_of(loading))
+    predictor = terms.predictor({**start, index: 0 * start[index]}) + offset
+    residual, variance = (
+        part[0] for part in terms.cells.residuals(predictor, terms.cells.dispersion(predictor).min() / 100)
+    )
+    weight = np.sqrt((1 / variance).mean(1, keepdims=True)) + 1e-12
+    ages, sizes, years = np.linalg.svd(
+        weight * (residual - residual.mean(1, keepdims=True)), full_matrices=False
+    )
+    return [
+        {
+            **start,
+            loading: ages[:, rank] / weight[:, 0] * sizes[rank],
+            index: years[rank] - years[rank].mean(),
+        }
+        for rank in range(min(2, len(sizes)))
+    ]
+
+
+def _descend(terms: Terms, values: Values, offset: np.ndarray) -> tuple[Values, float, bool]:
+    cells = terms.cells
+    ends = np.cumsum([values[name].size for name in terms.free])
+    firsts = dict(zip(terms.free, [0, *ends[:-1]], strict=True))
+    columns = np.column_stack([terms.flat_index(name) + first for name, first in firsts.items()])
+    constraints = _constraints(terms, firsts, ends[-1])
+
+    def deviance_at(trial: Values) -> tuple[float, np.ndarray]:
+        predictor = terms.predictor(trial) + offset
+        return float(cells.deviances(predictor).sum()), predictor
+
+    (deviance, predictor), damping = deviance_at(values), 1e-4
+    floor = 1e-12 * (cells.size * cells.rate).sum()
+    for _ in range(_MOST_STEPS):
+        mean = cells.scale.mean(predictor)
+        slopes = np.column_stack(
+            [np.broadcast_to(terms.slope(values, name), cells.shape).ravel() for name in firsts]
+        )
+        gradient = np.bincount(
+            columns.ravel(), (slopes * (cells.size * (cells.rate - mean)).reshape(-1, 1)).ravel(), ends[-1]
+        )
+        information = _information(
+            columns, slopes, (cells.size * cells.scale.variance(mean)).ravel(), ends[-1]
+        )
+        while True:
+            step = _solve(information, constraints, gradient, damping)
+            trial = {
+                name: values[name] + part.reshape(values[name].shape)
+                for name, part in zip(firsts, np.split(step, ends[:-1]), strict=True)
+            }
+            lower, moved = deviance_at({**values, **trial})
+            if lower <= deviance or damping > 1e8:
+                break
+            damping = max(damping * 10, 1e-8)
+        gain = deviance - lower
+        if gain > 0:
+            values, deviance, predictor = {**values, **trial}, lower, moved
+        if not gain > _TOLERANCE * deviance + floor * _TOLERANCE and (damping < 1e-5 or not gain > 0):
+            return values, deviance, True
+        damping = max(damping / 10, 1e-11)
+    return values, deviance, False
+
+
+def _constraints(terms: Terms, firsts: dict[str, int], count: int) -> np.ndarray:
+    rows = []
+    for name, first in firsts.items():
+        if not isinstance(component := terms.components[name], Fixed):
+            own = component._constraints(terms.cells)
+            if component._axis == "year":
+                # A year without data must not absorb the constraint.
+                seen = terms.cells.observed.any((0, 1))
+                own = own * seen if (own * seen).any() else np.eye(1, len(seen), seen.argmax())[: len(own)]
+            rows.append(np.pad(own, ((0, 0), (first, count - first - own.shape[1]))))
+    return np.vstack(rows)
+
+
+def _information(columns: np.ndarray, slopes: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
+    """The expected information: dense for a small model, else sparse."""
+    if count <= _DENSE_PARAMETERS:
+        places = columns[:, :, None] * count + columns[:, None, :]
+        products = (slopes * weights[:, None])[:, :, None] * slopes[:, None, :]
+        return np.bincount(places.ravel(), products.ravel(), count**2).reshape(count, count)
+    rows = np.arange(0, columns.size + 1, columns.shape[1])
+    entries = (slopes * np.sqrt(weights)[:, None]).ravel()
+    jacobian = sparse.csr_array((entries, columns.ravel(), rows), shape=(len(columns), count))
+    return jacobian.T @ jacobian
+
+
+def _solve(
+    information: np.ndarray, constraints: np.ndarray, gradient: np.ndarray, damping: float
+) -> np.ndarray:
+    diagonal = information.diagonal()
+    scale = np.where(diagonal > 0, 1 / np.sqrt(np.maximum(diagonal, 1e-300)), 0)
+    rows = constraints * scale
+    right = np.column_stack([gradient * scale, rows.T])
+    if isinstance(information, np.ndarray):
+        solved = np.linalg.solve(information * scale * scale[:, None] + damping * np.eye(len(scale)), right)
+    else:
+        scaling = sparse.diags_array(scale)
+        matrix = (scaling @ information @ scaling + damping * sparse.eye_array(len(scale))).tocsc()
+        solved = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve(right)
+    multipliers = (
+        np.linalg.lstsq(rows @ solved[:, 1:], rows @ solved[:, 0], rcond=1e-15)[0] if len(rows) else []
+    )
+    return (solved[:, 0] - solved[:, 1:] @ multipliers) * scale

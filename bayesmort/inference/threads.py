@@ -1,0 +1,32 @@
+"""Keeping the numerical libraries to one thread.
+
+The matrices here are too small to gain from more, chains and folds already fill the cores, and sums
+that are split among threads would make the draws depend on the machine.
+"""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+_lock = threading.Lock()
+_held: list[Any] = []
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    with _lock:
+        _held.append(None if _held else threadpool_limits(1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            if (limits := _held.pop()) is not None:
+                limits.restore_original_limits()
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,26 @@
+"""Opening saved results."""
+
+import os
+from typing import Any
+
+from bayesmort import storage
+from bayesmort.errors import DataError
+from bayesmort.fitting import Fit
+from bayesmort.forecasting import Forecast
+from bayesmort.validation import CrossValidation
+
+_KINDS: dict[str, Any] = {"fit": Fit, "forecast": Forecast, "cross-validation": CrossValidation}
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Open a saved `Fit`, `Forecast` or `CrossValidation`.
+
+    Raises
+    ------
+    DataError
+        If the file is damaged, was not saved by bayesmort, or has a newer format.
+    """
+    kind, record = storage.read(path)
+    if kind not in _KINDS:
+        raise DataError(f"{path} holds a {kind}, not a fit, a forecast or a cross-validation.")
+    return _KINDS[kind]._from_record(record)

@@ -1,0 +1,13 @@
+from bayesmort.models.components import Component, Level
+from bayesmort.models.structure import Structure
+from bayesmort.models.trends import Cohort, Period
+
+
+class APC(Structure):
+    """a[x] + k[t] + g[t − x]: the age-period-cohort model (Currie, 2006)."""
+
+    name = "apc"
+    predictor = "ax + kt + gc"
+
+    def components(self) -> dict[str, Component]:
+        return {"ax": Level(), "kt": Period(), "gc": Cohort(degree=1)}

@@ -1,0 +1,121 @@
+"""Declaring PyMC variables together with their starting values and the user's priors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesmort.models.cells import Cells
+from bayesmort.models.priors import Prior
+
+POSITIVE = (0.0, np.inf)
+
+
+@dataclass
+class Builder:
+    """A PyMC model under construction, and what the samplers need to know about it.
+
+    The predictor is `level` + Σ loading × index over `products` + `rest`. The first two broadcast
+    over (population, age) and (population, year), and `rest` over all three.
+    """
+
+    cells: Cells
+    priors: Mapping[str, Prior]
+    heavy_tails: bool = False
+    pymc_model: Any = None
+    starts: dict[str, np.ndarray] = field(default_factory=dict)
+    variance_names: set[str] = field(default_factory=set)
+    reported: list[str] = field(default_factory=list)
+    prior_names: list[str] = field(default_factory=list)
+    level: Any = 0.0
+    products: list[tuple[Any, Any]] = field(default_factory=list)
+    rest: Any = None
+    log_dispersion: Any = 0.0
+
+    def __post_init__(self) -> None:
+        import pymc as pm
+
+        self.pymc_model = pm.Model(coords={**self.cells.coords, "step": self.cells.years[1:]})
+
+    def shape(self, dims: tuple[str, ...]) -> tuple[int, ...]:
+        return tuple(len(self.pymc_model.coords[dim]) for dim in dims)
+
+    def add_dim(self, name: str, labels: Any) -> str:
+        if name not in self.pymc_model.coords:
+            self.pymc_model.add_coord(name, list(labels))
+        return name
+
+    def prior(self, name: str, default: Prior, within: tuple[float, float] = (-np.inf, np.inf)) -> Prior:
+        """The user's prior for `name` if there is one, else the default."""
+        self.prior_names.append(name)
+        prior = self.priors.get(name, default)
+        if (prior.distribution == "ZeroSumNormal") != (default.distribution == "ZeroSumNormal"):
+            raise ValueError(
+                f"The prior of {name!r} cannot be a {prior.distribution}: try {default.distribution}. "
+                "ZeroSumNormal is for the vectors that have a fixed sum, and they take no other."
+            )
+        lower, upper = prior._bounds()
+        if lower < within[0] or upper > within[1]:
+            raise ValueError(
+                f"The prior of {name!r} must stay between {within[0]:g} and {within[1]:g}; got {prior!r}."
+            )
+        return prior
+
+    def parameter(
+        self,
+        name: str,
+        default: Prior,
+        dims: tuple[str, ...],
+        start: Any,
+        *,
+        within: tuple[float, float] = (-np.inf, np.inf),
+        variance: bool = False,
+    ) -> Any:
+        """A reported variable whose prior the user can override. `variance` marks one that sets a spread."""
+        self.reported.append(name)
+        if variance:
+            self.variance_names.add(name)
+        return self.latent(name, self.prior(name, default, within), dims, start)
+
+    def latent(self, name: str, prior: Prior, dims: tuple[str, ...], start: Any) -> Any:
+        """A variable that is sampled but not reported."""
+        import pymc as pm
+
+        shape = self.shape(dims)
+        parameters = {key: np.asarray(value) for key, value in prior.parameters.items()}
+        for key, value in parameters.items():
+            if value.shape != shape[len(shape) - value.ndim :]:
+                raise ValueError(
+                    f"{key} in the prior of {name!r} must be one number or have shape {shape}; got {value.shape}."
+                )
+        return self.custom(name, getattr(pm, prior.distribution), dims, start, **parameters)
+
+    def custom(
+        self, name: str, family: Any, dims: tuple[str, ...], start: Any, *args: Any, **more: Any
+    ) -> Any:
+        self.starts[name] = np.array(np.broadcast_to(start, self.shape(dims)), dtype=float)
+        return family(name, *args, **more, shape=self.shape(dims), dims=dims or None)
+
+    def report(self, name: str, value: Any, dims: tuple[str, ...]) -> Any:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        self.reported.append(name)
+        return pm.Deterministic(name, pt.as_tensor(value), dims=dims or None)
+
+    def predictor(self) -> Any:
+        """The whole predictor, over (population, age, year)."""
+        import pytensor.tensor as pt
+
+        total = pt.zeros(self.cells.shape) + pt.as_tensor(self.level)[..., None]
+        for loading, index in self.products:
+            total = total + pt.as_tensor(loading)[..., None] * pt.as_tensor(index)[..., None, :]
+        return total if self.rest is None else total + self.rest
+
+    def check_priors(self) -> None:
+        if unknown := [name for name in self.priors if name not in self.prior_names]:
+            raise ValueError(
+                f"This model has no prior named {unknown[0]!r}. "
+                f"Its priors are {', '.join(dict.fromkeys(self.prior_names))}."
+            )

@@ -1,0 +1,125 @@
+"""The data as a model sees them: a rate and a size for each cell."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.data.dataset import describe_cells, observed_rates, rate_name
+from bayesmort.errors import DataError, DataWarning, warn
+from bayesmort.models.scale import Scale
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Arrays over (population, age, year). A cell of size 0 does not enter the fit.
+
+    `rate` is what the link models and `size` the exposure times the weight. `counted` says that the
+    sizes are real exposures, and not merely proportional to them.
+    """
+
+    populations: np.ndarray
+    ages: np.ndarray
+    widths: np.ndarray
+    years: np.ndarray
+    scale: Scale
+    rate: np.ndarray
+    size: np.ndarray
+    counted: bool
+
+    @classmethod
+    def from_data(cls, data: xr.Dataset, link: str) -> "Cells":
+        scale = Scale(link, rate_name(data))
+        observed = observed_rates(data)
+        size = data["exposure"].values if "exposure" in data else np.ones(observed.shape)
+        size = np.nan_to_num(size * (data["weight"].values if "weight" in data else 1))
+        size = np.where(observed.notnull(), size, 0)
+        rate = np.where(size > 0, observed, 0)
+        if scale.binomial and scale.name == "mx":
+            size = size * np.maximum(1 + rate / 2, rate)
+            if (excess := observed.copy(data=rate > 2)).any():
+                warn(
+                    f"The central rate is above 2 at {describe_cells(excess)}, which the logit link "
+                    "reads as a probability of 1. Choose link='log', or leave out the oldest ages.",
+                    DataWarning,
+                )
+            rate = np.minimum(rate, 2)
+        if not scale.binomial and scale.name == "qx" and (certain := observed.copy(data=rate == 1)).any():
+            raise DataError(f"qx is 1 at {describe_cells(certain)}, which needs link='logit'.")
+        coords = (data[name].values for name in ("population", "age", "age_width", "year"))
+        populations, ages, widths, years = coords
+        return cls(populations, ages, widths, years, scale, scale.from_data(rate), size, "exposure" in data)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.size.shape
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        return self.size > 0
+
+    @cached_property
+    def cohorts(self) -> np.ndarray:
+        return np.arange(self.years[0] - self.ages[-1], self.years[-1] - self.ages[0] + 1)
+
+    @cached_property
+    def cohort_index(self) -> np.ndarray:
+        """Each (age, year) cell's place among the cohorts."""
+        return self.years - self.ages[:, None] - self.cohorts[0]
+
+    @property
+    def coords(self) -> dict[str, np.ndarray]:
+        return {"population": self.populations, "age": self.ages, "year": self.years, "cohort": self.cohorts}
+
+    def select(self, populations: Sequence[int] | np.ndarray) -> "Cells":
+        at = np.asarray(populations)
+        return replace(self, populations=self.populations[at], rate=self.rate[at], size=self.size[at])
+
+    def without(self, mask: np.ndarray) -> "Cells":
+        return replace(self, size=np.where(mask, 0, self.size))
+
+    def deviances(self, predictor: np.ndarray) -> np.ndarray:
+        fit = self.rate * predictor - self.scale.cumulant(predictor)
+        return np.where(self.observed, 2 * self.size * (self._saturated - fit), 0)
+
+    @cached_property
+    def _saturated(self) -> np.ndarray:
+        return self.scale.saturated(self.rate)
+
+    def residuals(self, predictor: np.ndarray, dispersion: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Residuals on the link's scale, and their sampling variances (infinite where unobserved).
+
+        A residual is the log ratio of actual to expected where deaths are many, and tends to their
+        relative difference where deaths are few, so that it stays finite and unbiased at zero deaths.
+        """
+        mean = np.clip(self.scale.mean(predictor), 1e-12, 1 - 1e-12 if self.scale.binomial else np.inf)
+        size = np.where(self.observed, self.size, 1) / dispersion
+        residual = _log_ratio(size * self.rate, size * mean)
+        if self.scale.binomial:
+            residual = residual - _log_ratio(size * (1 - self.rate), size * (1 - mean))
+        variance = 1 / (size * self.scale.variance(mean))
+        return np.where(self.observed, residual, 0), np.where(self.observed, variance, np.inf)
+
+    def dispersion(self, predictor: np.ndarray) -> np.ndarray:
+        """Mean deviance as a population effect times an age effect, over (population, age, 1)."""
+        return pooled_ratio(self.deviances(predictor).sum(-1), self.observed.sum(-1))[..., None]
+
+
+def pooled_ratio(total: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """Smooth total / count over (population, age) as the product of a row and a column effect."""
+    overall = max(total.sum() / max(count.sum(), 1), 1e-30)
+    typical = np.median(total[count > 0] / count[count > 0]) if count.any() else overall
+    relative = total / max(typical, overall * 1e-6)
+    rows, columns = np.ones((total.shape[0], 1)), np.ones(total.shape[1])
+    for _ in range(5):
+        # One imaginary cell keeps an empty or constant row or column away from zero.
+        columns = ((relative / rows).sum(0) + np.median(columns) / 10) / (count.sum(0) + 0.1)
+        rows = (((relative / columns).sum(1) + 0.1) / (count.sum(1) + 0.1))[:, None]
+    return max(typical, overall * 1e-6) * rows * columns
+
+
+def _log_ratio(actual: np.ndarray, expected: np.ndarray, cushion: float = 2.0) -> np.ndarray:
+    padded = expected + cushion
+    return np.log1p((actual - expected) / padded) * padded / expected + 0.5 / padded

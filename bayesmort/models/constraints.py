@@ -1,0 +1,42 @@
+"""Restating a structure's parameters so that each index starts at 0 and each loading at 1."""
+
+from math import prod
+
+import xarray as xr
+
+from bayesmort.models.base import companion
+from bayesmort.models.components import Level, Loading, Offset
+from bayesmort.models.structure import Structure
+from bayesmort.models.trends import Period
+
+
+def on_first_elements(model: Structure, posterior: xr.Dataset) -> xr.Dataset:
+    """The same predictor, with first loading 1, first index 0, and the first population as the base."""
+    values, components = posterior.copy(), model.components()
+    level = next((name for name, part in components.items() if isinstance(part, Level)), None)
+
+    def first(name: str, dims: tuple[str, ...]) -> xr.DataArray:
+        return values[name].isel(dict.fromkeys(dims, 0), drop=True, missing_dims="ignore")
+
+    for product in model._products():
+        index = next((name for name in product if isinstance(components[name], Period)), None)
+        if index is None:
+            if level and isinstance(components[product[0]], Offset):
+                base = first(product[0], ("population",))
+                values[product[0]], values[level] = values[product[0]] - base, values[level] + base
+            continue
+        loadings = [name for name in product if isinstance(components[name], Loading)]
+        for loading in loadings:
+            scale = first(loading, ("age",) if "population" in values[index].dims else ("age", "population"))
+            values[loading] = values[loading] / scale
+            for name, factor in (
+                (index, scale),
+                (companion("drift", index), scale),
+                (companion("sigma", index), abs(scale)),
+            ):
+                if name in values:
+                    values[name] = values[name] * factor
+        if level and len(loadings) + 1 == len(product) and (start := first(index, ("year",))).any():
+            values[index] = values[index] - start
+            values[level] = values[level] + prod((values[name] for name in loadings), start=start)
+    return values.transpose("chain", "draw", "population", ..., missing_dims="ignore")

@@ -1,0 +1,106 @@
+"""A factor of each population's own, which the reference population lacks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesmort.models.base import companion
+from bayesmort.models.builder import POSITIVE, Builder
+from bayesmort.models.components import Guess, Loading, declare_shape
+from bayesmort.models.priors import Prior
+from bayesmort.models.trends import Period, draw_autoregression, running_sum
+
+# Looser loadings can swap sign together with their index, which gives the posterior a second mode.
+_LOADING_SPREADS = (0.4, 0.15)
+
+
+def _followers(builder: Builder, reference: str) -> np.ndarray:
+    follows = builder.cells.populations != reference
+    builder.add_dim("follower", builder.cells.populations[follows])
+    return follows
+
+
+def _with_reference(rows: Any, follows: np.ndarray, filler: float) -> Any:
+    """Put a constant row in the reference population's place."""
+    rows = rows[np.maximum(np.cumsum(follows) - 1, 0)]
+    mask = follows.reshape(-1, *[1] * (rows.ndim - 1)).astype(float)
+    return rows * mask + filler * (1 - mask)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OwnLoading(Loading):
+    """b[x,i], kept close to an even share."""
+
+    by_population: bool = True
+    reference: str
+
+    def _declare(self, name: str, builder: Builder, guess: Guess) -> Any:
+        follows, count = _followers(builder, self.reference), len(builder.cells.ages)
+        rough, precision = count * guess.value[follows] - 1, guess.precision[follows] / count**2
+        shape = declare_shape(name, builder, ("follower",), rough, precision, spreads=_LOADING_SPREADS)
+        return builder.report(name, _with_reference((1 + shape) / count, follows, 1 / count), self._dims())
+
+
+@dataclass(frozen=True, kw_only=True)
+class OwnIndex(Period):
+    """k[t,i], summing to zero: a stationary AR(1), or a random walk with drift."""
+
+    _kind = "own"
+    by_population: bool = True
+    reference: str
+    reverts: bool = True
+
+    def _declare(self, name: str, builder: Builder, guess: Guess) -> Any:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        follows = _followers(builder, self.reference)
+        rough = np.diff(guess.value[follows])
+        levels = running_sum(len(builder.cells.years))
+        sigma = builder.parameter(
+            companion("sigma", name),
+            Prior("LogNormal", mu=np.log(0.015 * guess.unit), sigma=0.6),
+            (),
+            np.clip(rough.std(), 0.005 * guess.unit, 0.03 * guess.unit),
+            within=POSITIVE,
+            variance=True,
+        )
+        dims = ("follower", "step")
+        if self.reverts:
+            default = Prior("Beta", alpha=6, beta=2)
+            rho = builder.parameter(companion("rho", name), default, (), 0.8, within=(-1, 1), variance=True)
+            steps = builder.custom(
+                f"{name}_steps",
+                pm.CustomDist,
+                dims,
+                rough,
+                rho,
+                sigma,
+                logp=lambda value, rho, sigma: _steps_logp(pt.dot(value, levels), rho, sigma),
+                random=_draw_steps,
+            )
+        else:
+            label = companion("drift", name)
+            prior = builder.prior(label, Prior("Normal", mu=0, sigma=0.01 * guess.unit))
+            drift = builder.latent(f"{label}_followers", prior, ("follower",), rough.mean(-1))
+            builder.report(label, _with_reference(drift, follows, 0), ("population",))
+            steps = builder.custom(f"{name}_steps", pm.Normal, dims, rough, mu=drift[:, None], sigma=sigma)
+        return builder.report(name, _with_reference(pt.dot(steps, levels), follows, 0), self._dims())
+
+
+def _steps_logp(centred: Any, rho: Any, sigma: Any) -> Any:
+    """The density of a stationary AR(1)'s steps, which do not depend on its mean, shared among the steps."""
+    import pytensor.tensor as pt
+
+    steps = centred.shape[-1] - 1
+    first, last = centred[..., :1], centred[..., -1:]
+    mean_precision = (1 - rho) * ((steps - 1) * (1 - rho) + 2)
+    ends = (1 - rho**2) * first**2 - ((1 - rho) * rho * (first + last)) ** 2 / mean_precision
+    shared = (pt.log((1 - rho**2) / mean_precision) - ends / sigma**2) / (2 * steps)
+    innovations = centred[..., 1:] - rho * centred[..., :-1]
+    return shared - pt.log(sigma) - np.log(2 * np.pi) / 2 - innovations**2 * (0.5 / sigma**2)
+
+
+def _draw_steps(rho: np.ndarray, sigma: np.ndarray, rng: Any = None, size: Any = None) -> np.ndarray:
+    return np.diff(draw_autoregression(rho, sigma, rng, (*size[:-1], size[-1] + 1)))

@@ -1,0 +1,32 @@
+"""Lee-Carter, and the base of the structures that become it for one population."""
+
+from dataclasses import dataclass, fields
+
+import xarray as xr
+
+from bayesmort.models.base import Model
+from bayesmort.models.components import Component, Level, Loading
+from bayesmort.models.structure import Structure
+from bayesmort.models.trends import Period
+
+
+class LC(Structure):
+    """a[x] + b[x] k[t], fitted to each population on its own (Lee and Carter, 1992)."""
+
+    name = "lc"
+    predictor = "ax + bx * kt"
+
+    def components(self) -> dict[str, Component]:
+        return {"ax": Level(), "bx": Loading(), "kt": Period()}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class MultiPopulation(Structure):
+    """A structure whose populations share a trend."""
+
+    _pools_populations = True
+
+    def _resolve(self, data: xr.Dataset, method: str) -> Model:
+        if data.sizes["population"] == 1:
+            return LC(**{option.name: getattr(self, option.name) for option in fields(LC)})
+        return self

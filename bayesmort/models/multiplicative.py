@@ -1,0 +1,39 @@
+from dataclasses import dataclass, replace
+
+import xarray as xr
+
+from bayesmort.errors import check_choice
+from bayesmort.models.base import Model
+from bayesmort.models.components import Component, Level, Loading, Speed
+from bayesmort.models.lee_carter import MultiPopulation
+from bayesmort.models.trends import Period
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Multiplicative(MultiPopulation):
+    """a[x] + b[x] k[t] I[i]: the populations differ in speed (Russolillo and others, 2011).
+
+    All populations coincide where k is zero, so here the origin of k is part of the model.
+
+    Parameters
+    ----------
+    origin
+        "mean" makes k sum to zero, and is the default for the Bayesian methods. "first" makes it
+        start at zero, as the classical fit does, and is the default for maximum likelihood.
+    """
+
+    name = "multiplicative"
+    predictor = "ax + bx * kt * Ii"
+
+    origin: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("origin", self.origin, (None, "mean", "first"))
+
+    def components(self) -> dict[str, Component]:
+        return {"ax": Level(), "bx": Loading(), "kt": Period(origin=self.origin or "mean"), "Ii": Speed()}
+
+    def _resolve(self, data: xr.Dataset, method: str) -> Model:
+        chosen = replace(self, origin=self.origin or ("first" if method == "mle" else "mean"))
+        return MultiPopulation._resolve(chosen, data, method)

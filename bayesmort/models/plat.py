@@ -1,0 +1,14 @@
+from bayesmort.models.components import Component, Fixed, Level
+from bayesmort.models.structure import Structure
+from bayesmort.models.trends import Cohort, Period
+
+
+class Plat(Structure):
+    """a[x] + k1[t] + (x̄ − x) k2[t] + g[t − x]: the form of Plat (2009) for older ages."""
+
+    name = "plat"
+    predictor = "ax + k1 + slope * k2 + gc"
+
+    def components(self) -> dict[str, Component]:
+        slope = Fixed(lambda age: age.mean() - age)
+        return {"ax": Level(), "k1": Period(), "slope": slope, "k2": Period(), "gc": Cohort(degree=2)}

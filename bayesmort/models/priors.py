@@ -1,0 +1,87 @@
+"""Priors that can be overridden by name and written to JSON."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesmort.errors import check_choice
+
+# Each distribution's parameters, under PyMC's names.
+_PARAMETERS = {
+    "Normal": ("mu", "sigma"),
+    "StudentT": ("nu", "mu", "sigma"),
+    "Cauchy": ("alpha", "beta"),
+    "Laplace": ("mu", "b"),
+    "Uniform": ("lower", "upper"),
+    "Beta": ("alpha", "beta"),
+    "HalfNormal": ("sigma",),
+    "HalfStudentT": ("nu", "sigma"),
+    "HalfCauchy": ("beta",),
+    "LogNormal": ("mu", "sigma"),
+    "Gamma": ("alpha", "beta"),
+    "InverseGamma": ("alpha", "beta"),
+    "Exponential": ("lam",),
+    "ZeroSumNormal": ("sigma",),
+}
+_UNBOUNDED = ("Normal", "StudentT", "Cauchy", "Laplace", "ZeroSumNormal")
+
+
+class Prior:
+    """A prior distribution, named and parameterised as in PyMC.
+
+    Parameters
+    ----------
+    distribution
+        Normal, StudentT, Cauchy, Laplace, Uniform, Beta, HalfNormal, HalfStudentT, HalfCauchy,
+        LogNormal, Gamma, InverseGamma, Exponential, or ZeroSumNormal for a constrained vector.
+    **parameters
+        Numbers, or lists with one number for each element of the parameter.
+
+    Examples
+    --------
+    >>> Prior("Normal", mu=-0.4, sigma=0.1)
+    Prior('Normal', mu=-0.4, sigma=0.1)
+    """
+
+    def __init__(self, distribution: str, **parameters: Any) -> None:
+        check_choice("distribution", distribution, _PARAMETERS)
+        expected = _PARAMETERS[distribution]
+        if set(parameters) != set(expected):
+            raise ValueError(
+                f"A {distribution} prior takes {', '.join(expected)}; got {', '.join(parameters) or 'nothing'}."
+            )
+        self.distribution = distribution
+        self.parameters = {name: _checked(distribution, name, parameters[name]) for name in expected}
+        if distribution == "Uniform" and not np.all(np.less(*self.parameters.values())):
+            raise ValueError(f"A Uniform prior needs lower < upper; got {self!r}.")
+
+    def _bounds(self) -> tuple[float, float]:
+        if self.distribution == "Uniform":
+            return float(np.min(self.parameters["lower"])), float(np.max(self.parameters["upper"]))
+        lower = -np.inf if self.distribution in _UNBOUNDED else 0.0
+        return lower, 1.0 if self.distribution == "Beta" else np.inf
+
+    def _as_json(self) -> dict[str, Any]:
+        return {"distribution": self.distribution, **self.parameters}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Prior) and self._as_json() == other._as_json()
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value}" for name, value in self.parameters.items())
+        return f"Prior({self.distribution!r}, {arguments})"
+
+
+def _checked(distribution: str, name: str, value: Any) -> Any:
+    location = name in ("mu", "lower", "upper") or (distribution, name) == ("Cauchy", "alpha")
+    try:
+        numbers = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        numbers = np.array(np.nan)
+    if not np.isfinite(numbers).all() or not (location or (numbers > 0).all()):
+        kind = "a finite number" if location else "a positive number"
+        raise ValueError(f"{name} of a {distribution} prior must be {kind}; got {value!r}.")
+    return numbers.tolist()

@@ -1,0 +1,34 @@
+from dataclasses import dataclass, replace
+
+import xarray as xr
+
+from bayesmort.models.base import Model
+from bayesmort.models.components import Component, Level, Loading
+from bayesmort.models.structure import Structure
+from bayesmort.models.trends import Cohort, Period
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RH(Structure):
+    """a[x] + b[x] k[t] + g[t − x] (Renshaw and Haberman, 2006).
+
+    Parameters
+    ----------
+    cohort_trend
+        Whether g may have a linear trend. The data can hardly tell one from the trend of k, so the
+        Bayesian methods leave it out by default (Hunt and Villegas, 2015). Maximum likelihood keeps
+        it, as the classical fit does.
+    """
+
+    name = "rh"
+    predictor = "ax + bx * kt + gc"
+
+    cohort_trend: bool | None = None
+
+    def components(self) -> dict[str, Component]:
+        cohort = Cohort(degree=0 if self.cohort_trend else 1)
+        return {"ax": Level(), "bx": Loading(), "kt": Period(), "gc": cohort}
+
+    def _resolve(self, data: xr.Dataset, method: str) -> Model:
+        trend = method == "mle" if self.cohort_trend is None else self.cohort_trend
+        return Structure._resolve(replace(self, cohort_trend=trend), data, method)

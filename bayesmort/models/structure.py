@@ -1,0 +1,174 @@
+"""Models whose predictor is a sum of products of age, period, cohort and population terms."""
+
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.errors import DataError, DataWarning, warn
+from bayesmort.models.base import Model, Surface, Trend
+from bayesmort.models.builder import Builder
+from bayesmort.models.cells import Cells
+from bayesmort.models.components import Component, Fixed, Level, Loading
+from bayesmort.models.followers import OwnIndex
+from bayesmort.models.likelihoods import Likelihood
+from bayesmort.models.start import starting_values
+from bayesmort.models.terms import Terms
+from bayesmort.models.trends import Cohort, Period, declare_walks
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Structure(Model):
+    """The base of age-period-cohort structures, including those that users declare.
+
+    A subclass gives a `name`, a `predictor` such as "ax + bx * kt + gc", and `components`, which says
+    what each name in the predictor is. Sampling, maximum likelihood, fitted rates and forecasts all
+    work from that one statement. Given several populations, the structure fits each on its own.
+    """
+
+    predictor: ClassVar[str]
+    _pools_populations: ClassVar[bool] = False
+    _youngest_age: ClassVar[int] = 0
+
+    def components(self) -> dict[str, Component]:
+        """The meaning of each name in the predictor."""
+        raise NotImplementedError(f"{type(self).__name__} must define components().")
+
+    def _products(self) -> tuple[tuple[str, ...], ...]:
+        products = tuple(
+            tuple(name.strip() for name in term.split("*")) for term in self.predictor.split("+")
+        )
+        components = self.components()
+        if sorted(name for product in products for name in product) != sorted(components):
+            raise ValueError(
+                f"The predictor {self.predictor!r} must be a sum of products that uses each of "
+                f"{', '.join(components)} once."
+            )
+        for product in products:
+            parts = [components[name] for name in product]
+            periods = sum(isinstance(part, Period) for part in parts)
+            if periods > 1 or (not periods and any(isinstance(part, Loading) for part in parts)):
+                raise ValueError(
+                    f"In {' * '.join(product)}: a term has at most one Period, and a Loading needs one."
+                )
+        return products
+
+    def _terms(self, cells: Cells) -> Terms:
+        components = self.components()
+        if not self._pools_populations:
+            several = len(cells.populations) > 1
+            components = {
+                name: part if isinstance(part, Fixed) else replace(part, by_population=several)
+                for name, part in components.items()
+            }
+        return Terms(self._products(), components, cells)
+
+    def _resolve(self, data: xr.Dataset, method: str) -> Model:
+        walks = sum(isinstance(part, Period) for part in self.components().values())
+        if not self._pools_populations and data.sizes["age"] < (needed := walks + self._has_cohort()):
+            raise DataError(f"The {self.name} model needs {needed} or more ages; got {data.sizes['age']}.")
+        if (first := int(data["age"][0])) < self._youngest_age:
+            warn(
+                f"The {self.name} model suits ages above {self._youngest_age}, and the data start at {first}. "
+                "Select older ages, as in data.sel(age=slice(55, 89)).",
+                DataWarning,
+            )
+        return self
+
+    def _has_cohort(self) -> bool:
+        return any(isinstance(part, Cohort) for part in self.components().values())
+
+    def _build(self, cells: Cells, likelihood: Likelihood) -> Builder:
+        terms = self._terms(cells)
+        guesses = starting_values(terms)
+        builder = Builder(cells, self.priors, heavy_tails=self.innovations == "student")
+        with builder.pymc_model:
+            walks = {
+                name: (part, guesses[name])
+                for name, part in terms.components.items()
+                if isinstance(part, Period) and not isinstance(part, OwnIndex)
+            }
+            tensors = declare_walks(builder, walks)
+            for name, part in terms.components.items():
+                if name not in walks:
+                    tensors[name] = part._declare(name, builder, guesses[name])
+            for product in terms.products:
+                _add_product(builder, terms, {name: tensors[name] for name in product})
+            start = terms.predictor({name: guess.value for name, guess in guesses.items()})
+            likelihood.declare(builder, start, separate=not self._pools_populations)
+        builder.check_priors()
+        return builder
+
+    def _stages(self, cells: Cells) -> list[tuple[np.ndarray, tuple[tuple[str, ...], ...]]]:
+        """For maximum likelihood: groups of populations, and the products fitted to each, in order."""
+        everyone = np.arange(len(cells.populations))
+        groups = [everyone] if self._pools_populations else list(everyone[:, None])
+        return [(group, self._products()) for group in groups]
+
+    def _trends(self) -> tuple[Trend, ...]:
+        trends, walks = [], []
+        for name, part in self.components().items():
+            if isinstance(part, OwnIndex):
+                trends.append(Trend("reverting" if part.reverts else "walk", (name,)))
+            elif isinstance(part, Period):
+                walks.append(name)
+            elif isinstance(part, Cohort):
+                trends.append(Trend("cohort", (name,)))
+        return (Trend("walk", tuple(walks)), *trends) if walks else tuple(trends)
+
+    def _surface(self, values: xr.Dataset, cells: Cells) -> Surface:
+        components, products = self.components(), self._products()
+        arrays = {}
+        for name, part in components.items():
+            if isinstance(part, Fixed):
+                arrays[name] = part._neutral(cells)[None, None]
+                continue
+            dims = ("draw", "population", part._axis or "age")
+            variable = values[name].variable
+            arrays[name] = variable.set_dims({dim: variable.sizes.get(dim, 1) for dim in dims}).values
+
+        def factor(name: str, year: int, populations: np.ndarray) -> np.ndarray:
+            array, axis = arrays[name], components[name]._axis
+            if axis == "year":
+                array = array[..., year - cells.years[0], None]
+            elif axis == "cohort":
+                array = array[..., year - cells.ages - cells.cohorts[0]]
+            return array[:, populations] if array.shape[1] > 1 else array
+
+        def surface(year: int, populations: np.ndarray) -> np.ndarray:
+            total = np.zeros((values.sizes["draw"], len(populations), len(cells.ages)))
+            for product in products:
+                total += prod(factor(name, year, populations) for name in product)
+            return total
+
+        return surface
+
+    def _fits_each_level(self) -> bool:
+        levels = (part for part in self.components().values() if isinstance(part, Level))
+        return any(part.by_population or not self._pools_populations for part in levels)
+
+    def _shares_trends(self) -> bool:
+        return self._pools_populations
+
+
+def _add_product(builder: Builder, terms: Terms, factors: dict[str, Any]) -> None:
+    import pytensor.tensor as pt
+
+    by_age, by_year, by_cohort = pt.ones((1, 1)), None, None
+    for name, tensor in factors.items():
+        axis, tensor = terms.components[name]._axis, pt.as_tensor(tensor)
+        if axis == "year":
+            by_year = tensor
+        elif axis == "cohort":
+            by_cohort = tensor[..., builder.cells.cohort_index]
+        else:
+            by_age = by_age * (tensor if axis else tensor[:, None])
+    if by_cohort is not None:
+        term = by_age[..., None] * by_cohort * (1 if by_year is None else by_year[..., None, :])
+        builder.rest = term if builder.rest is None else builder.rest + term
+    elif by_year is not None:
+        builder.products.append((by_age, by_year))
+    else:
+        builder.level = builder.level + by_age

@@ -1,0 +1,153 @@
+"""The parts of a predictor that change over time: period indices and cohort effects."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesmort.models.base import companion
+from bayesmort.models.builder import POSITIVE, Builder
+from bayesmort.models.cells import Cells
+from bayesmort.models.components import Component, Guess
+from bayesmort.models.priors import Prior
+
+STUDENT_DEGREES = 4.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Period(Component):
+    """k[t]: a random walk with drift. Several in one structure have correlated steps.
+
+    `origin` is "mean" for an index that sums to zero, "first" for one that starts at zero, and
+    "free" for one that carries its own level, as in a structure without a[x].
+    """
+
+    _axis = "year"
+    _kind: ClassVar[str] = "walk"
+    origin: str = "mean"
+
+    def _constraints(self, cells: Cells) -> np.ndarray:
+        years = len(cells.years)
+        return {"mean": np.ones((1, years)), "first": np.eye(1, years), "free": np.zeros((0, years))}[
+            self.origin
+        ]
+
+
+def running_sum(count: int, origin: str = "mean") -> np.ndarray:
+    """The matrix that turns count − 1 steps into count levels."""
+    levels = np.triu(np.ones((count - 1, count)), 1)
+    return levels if origin == "first" else levels - levels.mean(1, keepdims=True)
+
+
+def declare_walks(builder: Builder, walks: dict[str, tuple[Period, Guess]]) -> dict[str, Any]:
+    """Correlated random walks with drift, each declared given the ones before it."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    indices: dict[str, Any] = {}
+    shocks: dict[str, Any] = {}
+    cholesky: dict[str, dict[str, Any]] = {}
+    for name, (period, guess) in walks.items():
+        dims = period._dims()[:-1]
+        rough = np.diff(guess.value)
+        typical = guess.unit * (0.01 if indices else 0.025)
+        default = Prior("Normal", mu=0, sigma=0.05 * guess.unit)
+        drift = builder.parameter(companion("drift", name), default, dims, rough.mean(-1))[..., None]
+        sigma = builder.parameter(
+            companion("sigma", name),
+            Prior("LogNormal", mu=np.log(typical), sigma=0.8),
+            dims,
+            np.maximum(rough.std(-1), typical / 4),
+            within=POSITIVE,
+            variance=True,
+        )[..., None]
+        left, expected, cholesky[name] = pt.ones(()), pt.zeros(()), {}
+        for earlier, shock in shocks.items():
+            label = f"coupling_{earlier}_{name}"
+            builder.variance_names.add(label)
+            partial = pt.tanh(builder.latent(label, Prior("Normal", mu=0, sigma=0.8), dims, 0.0))
+            cholesky[name][earlier] = left * partial
+            expected = expected + cholesky[name][earlier][..., None] * shock
+            left = left * pt.sqrt(1 - partial**2)
+        cholesky[name][name] = left
+        mean, spread = drift + sigma * expected, sigma * left[..., None]
+        family, tails = (pm.StudentT, {"nu": STUDENT_DEGREES}) if builder.heavy_tails else (pm.Normal, {})
+        steps = builder.custom(
+            f"{name}_steps", family, (*dims, "step"), rough, mu=mean, sigma=spread, **tails
+        )
+        shocks[name] = (steps - mean) / spread
+        index = pt.dot(steps, running_sum(len(builder.cells.years), period.origin))
+        if period.origin == "free":
+            wide = Prior("Normal", mu=0, sigma=10 * guess.unit)
+            index = index + builder.latent(f"{name}_mean", wide, dims, guess.value.mean(-1))[..., None]
+        indices[name] = builder.report(name, index, period._dims())
+    for first, second in combinations(walks, 2):
+        correlation = sum(weight * cholesky[second][shock] for shock, weight in cholesky[first].items())
+        builder.report(f"correlation_{first}_{second}", correlation, walks[first][0]._dims()[:-1])
+    return indices
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cohort(Component):
+    """g[t − x]: an ARIMA(1,1,0) over years of birth, free of any polynomial up to `degree`."""
+
+    _axis = "cohort"
+    _kind: ClassVar[str] = "cohort"
+    degree: int = 1
+
+    def _constraints(self, cells: Cells) -> np.ndarray:
+        seen = np.bincount(cells.cohort_index.ravel(), cells.observed.any(0).ravel()) > 0
+        return self._polynomials(cells) * seen
+
+    def _polynomials(self, cells: Cells) -> np.ndarray:
+        return np.linspace(-1, 1, len(cells.cohorts)) ** np.arange(self.degree + 1)[:, None]
+
+    def _declare(self, name: str, builder: Builder, guess: Guess) -> Any:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        cells, dims = builder.cells, self._dims()[:-1]
+        rough = np.diff(guess.value)
+        sigma = builder.parameter(
+            companion("sigma", name),
+            Prior("LogNormal", mu=np.log(0.02), sigma=0.8),
+            dims,
+            np.clip(rough.std(-1), 0.005, 0.05),
+            within=POSITIVE,
+            variance=True,
+        )
+        default = Prior("Uniform", lower=-0.9, upper=0.9)
+        rho = builder.parameter(companion("rho", name), default, dims, 0.0, within=(-1, 1), variance=True)
+        steps = builder.custom(
+            f"{name}_steps",
+            pm.CustomDist,
+            (*dims, builder.add_dim("cohort_step", cells.cohorts[1:])),
+            rough,
+            rho[..., None],
+            sigma[..., None],
+            logp=_autoregression_logp,
+            random=draw_autoregression,
+        )
+        levels = running_sum(len(cells.cohorts))
+        levels = levels - levels @ np.linalg.pinv(self._constraints(cells)) @ self._polynomials(cells)
+        return builder.report(name, pt.dot(steps, levels), self._dims())
+
+
+def _autoregression_logp(value: Any, rho: Any, sigma: Any) -> Any:
+    import pytensor.tensor as pt
+
+    first = value[..., :1] * pt.sqrt(1 - rho**2)
+    innovations = pt.concatenate([first, value[..., 1:] - rho * value[..., :-1]], axis=-1)
+    shared = pt.log1p(-(rho**2)) / (2 * value.shape[-1])
+    return shared - pt.log(sigma) - (innovations / sigma) ** 2 / 2 - np.log(2 * np.pi) / 2
+
+
+def draw_autoregression(rho: np.ndarray, sigma: np.ndarray, rng: Any = None, size: Any = None) -> np.ndarray:
+    """Stationary AR(1) paths along the last axis."""
+    paths = rng.standard_normal(size) * sigma
+    rho = np.broadcast_to(rho, paths.shape)[..., 0]
+    paths[..., 0] /= np.sqrt(1 - rho**2)
+    for step in range(1, paths.shape[-1]):
+        paths[..., step] += rho * paths[..., step - 1]
+    return paths

@@ -1,0 +1,177 @@
+"""Cross-validation of one or more models."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import xarray as xr
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from bayesmort.data import check_data
+from bayesmort.errors import DataError, check_seed, noting_warnings
+from bayesmort.fitting.api import Problem, chosen_model
+from bayesmort.inference.settings import Settings
+from bayesmort.inference.shocks import check_shock_years
+from bayesmort.limits import check_limit
+from bayesmort.models import Model, Prior
+from bayesmort.validation.checkpoint import Checkpoint
+from bayesmort.validation.predictions import PROBABILITIES
+from bayesmort.validation.result import STACKED, CrossValidation
+from bayesmort.validation.running import run_tasks
+from bayesmort.validation.scores import check_score_levels
+from bayesmort.validation.splits import folds
+from bayesmort.validation.task import Outcome, Plan, Task
+
+
+def cross_validate(
+    data: xr.Dataset,
+    models: str | Model | Iterable[str | Model] | Mapping[str, str | Model] = "additive",
+    *,
+    train: int = 10,
+    horizon: int = 5,
+    window: str = "expanding",
+    step: int | None = None,
+    method: str = "nuts",
+    seed: int | None = None,
+    levels: Iterable[float] = (0.8, 0.95),
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    shock_years: Iterable[int] = (),
+    likelihood: str | None = None,
+    priors: Mapping[str, Prior] | None = None,
+    draws: int = Settings.draws,
+    chains: int = Settings.chains,
+    tune: int = Settings.tune,
+    thin: int | None = None,
+    target_accept: float = Settings.target_accept,
+    dynamics: Any = "random-walk",
+    jump_off: str | None = None,
+    sources: Iterable[str] | None = None,
+    transient_shocks: bool | None = None,
+    progress: bool = True,
+) -> CrossValidation:
+    """Fit models to earlier years, and score their forecasts of the years that followed.
+
+    Parameters
+    ----------
+    data
+        As for `bayesmort.fit`. Nothing from a test year reaches the fit that is tested on it.
+    models
+        One model, a list of them, or a dict from your own labels to models.
+    train, horizon, window, step
+        The folds, as in `bayesmort.folds`.
+    seed
+        The same seed gives the same scores, whatever the executor.
+    levels
+        The probabilities of the intervals that are scored by default.
+    executor
+        Any `concurrent.futures` executor, or a Dask client, to spread the models and folds over. By
+        default they run on this machine's cores.
+    checkpoint
+        A folder that keeps each finished fold. A later call with the same data and settings resumes from it.
+    shock_years
+        Years that are passing shocks when they fall among the training years. They are still tested.
+    method, likelihood, priors, draws, chains, tune, thin, target_accept
+        As in `bayesmort.fit`.
+    dynamics, jump_off, sources, transient_shocks
+        As in `Fit.forecast`.
+    progress
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    CrossValidation
+
+    Warns
+    -----
+    ConvergenceWarning
+        If a fold fails or does not converge. `CrossValidation.diagnostics` lists every fold.
+    """
+    data, levels = check_data(data), check_score_levels(levels)
+    labelled = _labelled(models, likelihood, priors)
+    splits = folds(data["year"].values, train, horizon, window, step)
+    executor = executor.get_executor() if hasattr(executor, "get_executor") else executor  # type: ignore[union-attr]
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ValueError(
+            f"executor must be a concurrent.futures executor or a Dask client; got {executor!r}."
+        )
+    sampler = Settings(method, draws, chains, tune, thin, target_accept)
+    kept = None if checkpoint is None else Checkpoint(checkpoint)
+    sources = sources if sources is None or isinstance(sources, str) else list(sources)
+    forecast = {
+        "dynamics": dynamics,
+        "jump_off": jump_off,
+        "sources": sources,
+        "transient_shocks": transient_shocks,
+    }
+    seed = check_seed(kept.seed if seed is None and kept else seed)
+    plan = Plan(sampler, seed, check_shock_years(shock_years, data), forecast)
+    tasks = {
+        (label, number): Task(model, fold, data, plan)
+        for number, fold in enumerate(splits, 1)
+        for label, model in labelled.items()
+    }
+    _check_tasks(tasks, len(splits))
+    outcomes = {key: found for key, task in tasks.items() if kept and (found := kept.find(key[0], task))}
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    console = Console(stderr=True)
+    shown = progress and (console.is_terminal or console.is_jupyter)
+    with Progress(*columns, console=console, transient=True, disable=not shown) as bar:
+        counter = bar.add_task("Cross-validating", total=len(tasks), completed=len(outcomes))
+
+        def done(key: Any, outcome: Outcome) -> None:
+            if kept and outcome.error is None:
+                kept.keep(key[0], tasks[key], outcome)
+            outcomes[key] = outcome
+            bar.advance(counter)
+
+        run_tasks({key: task for key, task in tasks.items() if key not in outcomes}, executor, done)
+    result = CrossValidation(data, labelled, splits, plan, levels, {key: outcomes[key] for key in tasks})
+    result._announce()
+    return result
+
+
+def _labelled(models: Any, likelihood: str | None, priors: Mapping[str, Prior] | None) -> dict[str, Model]:
+    if isinstance(models, Mapping):
+        labelled = {str(label): chosen_model(model, likelihood, priors) for label, model in models.items()}
+    else:
+        given = models if isinstance(models, Iterable) and not isinstance(models, str) else [models]
+        listed = [chosen_model(model, likelihood, priors) for model in given]
+        names = Counter(model.name for model in listed)
+        labelled = {model.name if names[model.name] == 1 else repr(model): model for model in listed}
+        if len(labelled) < len(listed):
+            raise ValueError("models lists the same model twice. Remove one.")
+    if not labelled or STACKED in labelled:
+        raise ValueError(f"models must name at least one model, and none labelled {STACKED!r}.")
+    return labelled
+
+
+def _check_tasks(tasks: dict[tuple[str, int], Task], count: int) -> None:
+    """Raise now, before any sampling, for whatever would fail in every fold."""
+    first = next(iter(tasks.values()))
+    cells = (
+        sum(len(task.fold.test) for task in tasks.values())
+        * first.data.sizes["population"]
+        * first.data.sizes["age"]
+    )
+    check_limit("VALUES", cells * len(PROBABILITIES), "Test cells × quantiles", "Use fewer folds or models")
+    ages = set()
+    with noting_warnings(hold=True):
+        for (_, number), task in tasks.items():
+            if number == count:
+                # Data that cannot serve the last fold's window may still serve the others'.
+                years = range(first.fold.train[0], task.fold.train[-1] + 1)
+                problem = Problem.pose(task.data.sel(year=list(years)), task.model, task.plan.sampler.method)
+                task.options(task.model, problem.data)
+                ages.add(tuple(problem.data["age"].values))
+                if task.model.priors:
+                    problem.build()
+    if len(first.fold.train) < 3:
+        raise DataError(f"train must be 3 or more years, to estimate a trend; got {len(first.fold.train)}.")
+    if len(ages) > 1:
+        raise DataError(
+            "The models group the ages differently, so their scores cannot be compared. Use group_ages."
+        )

@@ -1,0 +1,67 @@
+"""A predictive distribution for each test cell, in a form small enough to keep and to mix."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.forecasting.draws import quantiles
+
+PROBABILITIES = np.arange(1, 200) / 200
+
+
+def from_draws(slabs: Iterator[np.ndarray], observed: xr.DataArray, rng: np.random.Generator) -> xr.Dataset:
+    """Summarise each year's (draw, population, age) draws against the observed (population, age, year)."""
+    years = []
+    for at, slab in enumerate(slabs):
+        ordered = np.moveaxis(slab, 0, -1).copy()
+        ordered.sort()
+        weights = np.full(ordered.shape[-1], 1 / ordered.shape[-1])
+        crps, pit = _crps_and_pit(ordered, weights, observed.values[..., at], rng)
+        years.append((ordered.mean(-1), crps, pit, quantiles(ordered, PROBABILITIES)))
+    return _dataset(observed, *(np.stack(parts, axis=2) for parts in zip(*years, strict=True)))
+
+
+def mixture(members: Sequence[xr.Dataset], weights: np.ndarray, rng: np.random.Generator) -> xr.Dataset:
+    """The prediction of a weighted mixture of predictions for the same cells."""
+    atoms = np.concatenate([member["quantiles"].values for member in members], axis=-1)
+    order = np.argsort(atoms, axis=-1)
+    ordered = np.take_along_axis(atoms, order, axis=-1)
+    # The outermost quantiles also stand for the tails beyond them.
+    own = np.diff([0, *(PROBABILITIES[1:] + PROBABILITIES[:-1]) / 2, 1])
+    masses = np.outer(weights, own).ravel()[order]
+    observed = members[0]["observed"]
+    crps, pit = _crps_and_pit(ordered, masses, observed.values, rng)
+    reached = masses.cumsum(-1).reshape(-1, atoms.shape[-1])
+    places = np.array([np.searchsorted(row[:-1], PROBABILITIES) for row in reached])
+    mixed = np.take_along_axis(ordered, places.reshape(*atoms.shape[:-1], -1), axis=-1)
+    mean = sum(weight * member["mean"].values for weight, member in zip(weights, members, strict=True))
+    return _dataset(observed, np.asarray(mean), crps, pit, mixed)
+
+
+def quantile(prediction: xr.Dataset, probability: float) -> np.ndarray:
+    place = (probability - PROBABILITIES[0]) / (PROBABILITIES[-1] - PROBABILITIES[0])
+    return quantiles(prediction["quantiles"].values, [np.clip(round(place * 198, 9) / 198, 0, 1)])[..., 0]
+
+
+def _crps_and_pit(
+    ordered: np.ndarray, masses: np.ndarray, observed: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    errors = ordered - observed[..., None]
+    crps = 2 * (masses * errors * ((errors > 0) - masses.cumsum(-1) + masses / 2)).sum(-1)
+    # Ties, as at zero deaths, are broken at random so that a calibrated PIT is uniform.
+    pit = (masses * (errors < 0)).sum(-1) + rng.random(observed.shape) * (masses * (errors == 0)).sum(-1)
+    return crps, np.where(np.isnan(observed), np.nan, np.minimum(pit, 1))
+
+
+def _dataset(
+    observed: xr.DataArray, mean: np.ndarray, crps: np.ndarray, pit: np.ndarray, table: np.ndarray
+) -> xr.Dataset:
+    dims = observed.dims
+    variables = {
+        "mean": (dims, mean),
+        "crps": (dims, crps),
+        "pit": (dims, pit),
+        "quantiles": ((*dims, "probability"), table),
+    }
+    return xr.Dataset({"observed": observed, **variables}, {"probability": PROBABILITIES})
