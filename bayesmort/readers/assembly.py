@@ -1,5 +1,7 @@
 """From records to the dataset."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -12,13 +14,19 @@ from bayesmort.readers.cells import as_text
 from bayesmort.readers.header import Table
 from bayesmort.readers.measures import place_of
 from bayesmort.readers.options import Account, listing
+from bayesmort.readers.rows import each
 from bayesmort.readers.words import fold
 
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
 
-def match_labels(records: pd.DataFrame) -> pd.DataFrame:
-    """Let a file that names no population or sex take the only one that the other file names."""
+
+def match_labels(records: pd.DataFrame, account: Account) -> pd.DataFrame:
+    """Give one label to what is one population or one sex."""
     for axis in ("population", "sex"):
+        printable = each(records[axis].to_numpy(object), lambda label: _CONTROL.sub(" ", label).strip())
+        records = _merge_spellings(records.assign(**{axis: printable}), axis, account)
         labels = set(records[axis].unique())
+        # A file that names no population or sex takes the only one that the other file names.
         if "" in labels and len(labels) == 2:
             blank = records[axis] == ""
             if not set(records["measure"][blank].unique()) & set(records["measure"][~blank].unique()):
@@ -26,12 +34,24 @@ def match_labels(records: pd.DataFrame) -> pd.DataFrame:
     return records
 
 
+def _merge_spellings(records: pd.DataFrame, axis: str, account: Account) -> pd.DataFrame:
+    """Labels that differ in case, accents or a full stop are one, unless they both fill the same cell."""
+    spellings: dict[str, list[str]] = {}
+    for label in records[axis].value_counts().sort_index().sort_values(ascending=False, kind="stable").index:
+        spellings.setdefault(" ".join(fold(label).rstrip(".").split()), []).append(label)
+    cell = [name for name in ("population", "sex", "label", "first", "measure") if name != axis]
+    for usual, *others in spellings.values():
+        if others and not records[records[axis].isin([usual, *others])].duplicated(cell).any():
+            account.note(f"{listing(others)} is read as {usual!r}.")
+            records = records.assign(**{axis: records[axis].replace(others, usual)})
+    return records
+
+
 def assemble(records: pd.DataFrame, tables: list[Table], account: Account) -> xr.Dataset:
     given = list(dict.fromkeys(label for table in tables for label in table.grid.labels))
     found = records[["population", "sex"]].drop_duplicates().itertuples(index=False, name=None)
-    pairs = sorted(found, key=lambda pair: _order(*pair, given))
+    pairs = sorted(found, key=lambda pair: _order(pair[0], pair[1], given))
     labels = _labels(pairs)
-    _check_spellings([population for population, _ in pairs])
     groups = records[["age", "width"]].drop_duplicates().sort_values("age")
     years = np.arange(records["year"].min(), records["year"].max() + 1)
     shape = (len(pairs), len(groups), len(years))
@@ -94,16 +114,6 @@ def _labels(pairs: list[tuple[str, str]]) -> list[str]:
         "_".join(filter(None, [population, sex if several or not population else ""])) or "all"
         for population, sex in pairs
     ]
-
-
-def _check_spellings(populations: list[str]) -> None:
-    seen: dict[str, str] = {}
-    for label in populations:
-        if (other := seen.setdefault(" ".join(fold(label).split()), label)) != label:
-            raise DataError(
-                f"The populations {other!r} and {label!r} differ only in spelling. If they are one, pass "
-                f"replace={{{label!r}: {other!r}}}; otherwise rename one of them that way."
-            )
 
 
 def _check_duplicates(records: pd.DataFrame, tables: list[Table]) -> None:

@@ -125,11 +125,9 @@ def _remainder(name: str, siblings: set[str]) -> str:
 
 def _apply_given_measure(table: Table, context: Context) -> None:
     given = table.grid.measure
-    if given == "exposure" and context.measure == "deaths":
+    if given and context.measure in {"deaths", "exposure", "mx", "qx"} - {given}:
         raise DataError(
-            f"{table.grid.name} is passed as the exposure, but its title or name says deaths. "
-            "Swap the files, or correct the title or name."
+            f"{table.grid.name} is passed as the {given}, but its title or name says {context.measure}. "
+            "Pass the right file, or correct the title or name."
         )
-    if given == "exposure" and context.measure in ("mx", "qx"):
-        raise DataError(f"{table.grid.name} is passed as the exposure, but its title says {context.measure}.")
     context.measure = given or context.measure

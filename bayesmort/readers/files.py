@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -17,6 +18,7 @@ from bayesmort.limits import check_limit, limit
 _SPLIT = "Split it, or keep only the populations and years that you need"
 _PACKED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_STRAY = re.compile("[\udc80-\udcff]")
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -29,6 +31,7 @@ _MARKS = {
 
 def read_bytes(path: Path) -> bytes:
     try:
+        path = path.expanduser()
         if path.is_dir():
             raise DataError(f"{path} is a folder. Name a file, or read HMD files with bayesmort.read_hmd.")
         check_limit("FILE_BYTES", path.stat().st_size, f"The size of {path.name} in bytes", _SPLIT)
@@ -36,8 +39,10 @@ def read_bytes(path: Path) -> bytes:
             return _bounded(file, "FILE_BYTES", f"The size of {path.name} in bytes")
     except FileNotFoundError:
         raise DataError(f"There is no file {path}.") from None
-    except OSError as error:
-        raise DataError(f"{path} cannot be read: {error.strerror}.") from None
+    except DataError:
+        raise
+    except (OSError, ValueError, RuntimeError) as error:
+        raise DataError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
 
 
 def unpack(content: bytes, name: str) -> bytes:
@@ -89,6 +94,8 @@ def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
     """The text and its encoding. What is neither marked nor Unicode is taken as Western European."""
     marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
     certain = marked or encoding or _unmarked_utf16(content[:2000])
+    if not certain and not content.isascii():
+        content = _mend_stray_bytes(content)
     for codec in [certain] if certain else ["utf-8", "cp1252", "latin-1"]:
         try:
             text = content.decode(codec)
@@ -100,6 +107,17 @@ def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
             raise DataError(f"{name} is not text, or is damaged: line {line} holds a zero byte.")
         return text, codec
     raise DataError(f"{name} is not valid {certain}. Save it again, or name its encoding with encoding=.")
+
+
+def _mend_stray_bytes(content: bytes) -> bytes:
+    """UTF-8 with a few Western European bytes pasted in is still UTF-8."""
+    text = content.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY.findall(text))
+    if not 0 < 2 * strays < len(text) - len(text.encode("ascii", "ignore")):
+        return content
+    return _STRAY.sub(
+        lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"), text
+    ).encode()
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

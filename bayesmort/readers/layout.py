@@ -19,7 +19,7 @@ _SURVIVORS = {"lx", "survivors", "supervivientes", "uberlebende", "survivants"}
 _SYMBOLS = {"d": "deaths", "dx": "deaths", "e": "exposure", "ex": "exposure"}
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     """A column that may hold numbers, with all that its header says about them."""
 
@@ -162,8 +162,8 @@ def _key_columns(
         found = named.get(role)
         if found is None:
             found = [at for at in range(len(columns)) if at not in taken and _role(table, at) == role]
-            # "T" beside "M" and "F" is a total, and "Age (years)" over other cells can be a span.
-            found = [at for at in found if not columns[at].sex]
+            # "T" beside "M" and "F" is a total, not a time.
+            found = [at for at in found if columns[at].sex != "total" or role != "year"]
             found.sort(key=lambda at: words.key_rank(table.labels[at][-1]))
         if found:
             keys[role] = found[0]
@@ -202,7 +202,7 @@ def _population_columns(table: Table, columns: list[Column], taken: set[int]) ->
         if column.measure == "size" and _share(table, at, is_number) > 0.5:
             # Numbers under "population" are head counts, unless they are a few codes beside other measures.
             others = {other.measure for other in columns}
-            few = len(set(table.body[:, at])) * 3 <= len(table.body)
+            few = len(set(table.body[:, at])) * 2 <= len(table.body)
             if (
                 not few
                 or not others & {"exposure", "mx", "qx", "rate"}
@@ -226,9 +226,9 @@ def _unnamed_key(table: Table, columns: list[Column], role: str, options: Option
         )
     at = found[-1]
     if role == "age" and not table.labels[at]:
-        if len(options.ages) == len(table.body):
+        if table.grid.kind == "frame" and len(options.ages) == len(table.body):
             table.body[:, at] = options.ages
-        elif options.ages:
+        elif table.grid.kind == "frame" and options.ages:
             raise DataError(
                 f"{table.grid.name} has {len(table.body)} rows, but ages gives {len(options.ages)}."
             )

@@ -96,17 +96,20 @@ def with_values(
 def _numbers(records: pd.DataFrame, tables: list[Table], options: Options, account: Account) -> np.ndarray:
     values = np.empty(len(records))
     for number, at in records.groupby("table").indices.items():
-        table, part = tables[number], records.iloc[at]
-        rows, columns = part["row"].to_numpy(), part["column"].to_numpy()
-        values[at] = parse_values(
-            table.body[rows, columns],
-            part["measure"].to_numpy(object),
-            table.grid.delimiter in (",", " ") or table.grid.kind == "frame",
-            lambda cell, part=part: place_of(part.iloc[cell], tables),  # type: ignore[misc]
-            options,
-            account,
-        )
+        values[at] = _table_numbers(records.iloc[at], tables[number], options, account)
     return values
+
+
+def _table_numbers(records: pd.DataFrame, table: Table, options: Options, account: Account) -> np.ndarray:
+    rows, columns = records["row"].to_numpy(), records["column"].to_numpy()
+    return parse_values(
+        table.body[rows, columns],
+        records["measure"].to_numpy(object),
+        table.grid.delimiter in (",", " ") or table.grid.kind == "frame",
+        lambda at: table.place(rows[at], columns[at]),
+        options,
+        account,
+    )
 
 
 def _choose(available: set[str], records: pd.DataFrame, tables: list[Table], options: Options) -> str:
@@ -145,7 +148,6 @@ def _choose(available: set[str], records: pd.DataFrame, tables: list[Table], opt
 
 
 def _unnamed(records: pd.DataFrame, tables: list[Table], options: Options) -> DataError:
-    grid = tables[records["table"].iloc[0]].grid
     values = _preview(records, tables, options)
     counts = (
         "If they are deaths, pass the exposures as exposure=. If they are population sizes, read a file of "
@@ -154,7 +156,12 @@ def _unnamed(records: pd.DataFrame, tables: list[Table], options: Options) -> Da
     rates = f"If they are rates, pass {_WHICH_RATE}."
     whole = values.size and (values == np.round(values)).all()
     remedies = f"{counts} {rates}" if whole else f"{rates}{_scale_hint(records, tables, options)} {counts}"
-    return DataError(f"{grid.file or grid.name} does not say what its values are. {remedies}")
+    table = tables[records["table"].iloc[0]]
+    if len(set(records["column"])) == 1 and len(table.headers()) > 3:
+        remedies += (
+            f" If {table.name(records['column'].iloc[0])!r} is the wrong column, name others with columns=."
+        )
+    return DataError(f"{table.grid.file or table.grid.name} does not say what its values are. {remedies}")
 
 
 def _scale_hint(records: pd.DataFrame, tables: list[Table], options: Options) -> str:

@@ -12,7 +12,7 @@ from bayesmort.errors import DataError, DataWarning, warn
 from bayesmort.readers import words
 from bayesmort.readers.assembly import assemble, match_labels
 from bayesmort.readers.axes import settle_ages, settle_years
-from bayesmort.readers.cells import Grid, filled
+from bayesmort.readers.cells import Grid, as_text, filled
 from bayesmort.readers.context import Context, contexts_of
 from bayesmort.readers.header import Table, tables_in
 from bayesmort.readers.layout import Layout, is_by_age, read_layout
@@ -28,6 +28,8 @@ from bayesmort.readers.values import is_number
 def dataset_from(sources: list[list[Grid]], options: Options) -> xr.Dataset:
     """Read the grids of one source, or of two when the exposures come apart."""
     account = Account()
+    for old, new in options.replace.items():
+        account.note(f"Cells {old!r} are read as {as_text(new)!r}.")
     by_source = [_tables(grids, options, account) for grids in sources]
     tables = [table for group in by_source for table in group]
     contexts = [context for group in by_source for context in contexts_of(group, options)]
@@ -53,8 +55,8 @@ def dataset_from(sources: list[list[Grid]], options: Options) -> xr.Dataset:
         )
     records = pd.concat(parts, ignore_index=True)
     _check_options_apply(records, tables, options)
-    records = choose_measures(records, tables, options, account)
-    records = select_populations(match_labels(records), by_axis, account)
+    records = choose_measures(match_labels(records, account), tables, options, account)
+    records = select_populations(records, by_axis, account)
     records = settle_years(records, by_axis.get("year"), tables, options, account)
     records = with_values(records, tables, options, account)
     records = settle_ages(records, by_axis.get("age"), tables, options, account)

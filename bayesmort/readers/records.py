@@ -30,9 +30,10 @@ def table_records(
     ages = _ages([*labels.get("age", []), *(column.age for column in layout.values if "age" not in labels)])
     stacked = _stacked_measures(labels, account)
 
+    spans = None if years is None else np.array(years.tolist()).T
     count, parts = len(rows.index), []
     for column in layout.values:
-        year = column.year or _default_year(table, context, options) if years is None else None
+        first, last = (column.year or _default_year(table, context, options)) if spans is None else spans
         age = labels.get("age", np.full(count, column.age, dtype=object))
         measure, unit = _measure_and_unit(column, stacked, labels, context)
         parts.append(
@@ -40,8 +41,8 @@ def table_records(
                 "population": _joined(populations, column.population) if column.population else populations,
                 "sex": column.sex or (context.sex if sexes is None else sexes),
                 "label": age,
-                "first": year[0] if year else each(years, lambda span: span[0], int),  # type: ignore[arg-type]
-                "last": year[1] if year else each(years, lambda span: span[1], int),  # type: ignore[arg-type]
+                "first": first,
+                "last": last,
                 "measure": measure,
                 "unit": unit,
                 "row": rows.index,
@@ -51,9 +52,8 @@ def table_records(
     records = pd.DataFrame({name: _stack([part[name] for part in parts], count) for name in parts[0]})
     records["population"] = records["population"].replace("", context.population)
     for name, part, dtype in (("age", 0, float), ("width", 1, float), ("form", 2, object)):
-        records[name] = each(
-            records["label"].to_numpy(object), lambda label, part=part: ages[label][part], dtype
-        )  # type: ignore[misc]
+        parts_of_ages = {label: age[part] for label, age in ages.items()}
+        records[name] = each(records["label"].to_numpy(object), parts_of_ages.get, dtype)
     if "age_width" in labels:
         records["width"] = np.tile(_widths(labels["age_width"], table), len(parts))
     return records[records["measure"] != ""]

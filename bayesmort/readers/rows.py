@@ -34,6 +34,10 @@ def each(labels: np.ndarray, function: Callable[[str], Any], dtype: Any = object
     return results[codes]
 
 
+def among(labels: np.ndarray, wanted: list[str]) -> np.ndarray:
+    return each(labels, lambda label: any(words.same_label(label, other) for other in wanted), bool)
+
+
 def data_rows(table: Table, layout: Layout, filters: dict[int, list[str]], account: Account) -> Rows:
     """Sort rows into data, totals and remarks. A row that has numbers but no clear place is an error."""
     keys = layout.keys
@@ -43,25 +47,20 @@ def data_rows(table: Table, layout: Layout, filters: dict[int, list[str]], accou
     for at in sorted({*labelling, *filters, *([keys["age"]] if "age" in keys else [])}):
         _fill_down(table, at, several, at in labelling or at not in filters, account)
     placed = np.ones(len(table.body), dtype=bool)
-    for role, parse in (("age", parse_age), ("year", parse_year)):
-        if role in keys:
-            placed &= each(
-                table.texts(keys[role]), lambda text, parse=parse: parse(text) not in (None, TOTAL), bool
-            )  # type: ignore[misc]
+    if "age" in keys:
+        placed &= each(table.texts(keys["age"]), lambda text: parse_age(text) not in (None, TOTAL), bool)
+    if "year" in keys:
+        placed &= each(table.texts(keys["year"]), lambda text: parse_year(text) is not None, bool)
     for at in labelling:
         placed &= table.body[:, at] != ""
     wanted = np.ones(len(placed), dtype=bool)
     for at, labels in filters.items():
-        wanted &= each(
-            table.texts(at),
-            lambda text, labels=labels: any(words.same_label(text, label) for label in labels),
-            bool,
-        )  # type: ignore[misc]
+        wanted &= among(table.texts(at), labels)
     value_columns = [column.index for column in layout.values]
     _unplace_footnotes(table, placed, several, value_columns)
 
     remarks, totals = [], []
-    for row in np.flatnonzero(~placed):
+    for row in np.flatnonzero(~placed).tolist():
         if not several[row] or _is_remark(table, row, layout):
             _check_not_data(table, row)
             remarks.append(row)

@@ -11,7 +11,7 @@ from bayesmort.readers import words
 from bayesmort.readers.header import Table
 from bayesmort.readers.layout import Layout, find_columns
 from bayesmort.readers.options import Account, Options, listing
-from bayesmort.readers.rows import each
+from bayesmort.readers.rows import among
 from bayesmort.readers.spans import parse_age
 
 AXES = ("population", "sex", "age", "year")
@@ -62,8 +62,7 @@ def select_populations(
                 known = words.sexes_named(labels)
                 labels = [known.get(label, label) for label in labels]
             _check_present(axis, labels, list(pd.unique(present)))
-            wanted = {words.fold(label) for label in labels}
-            records = records[each(present, lambda label, wanted=wanted: words.fold(label) in wanted, bool)]  # type: ignore[misc]
+            records = records[among(present, labels)]
     if "sex" in by_axis:
         return records
     both = set.intersection(

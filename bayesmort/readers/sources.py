@@ -32,7 +32,7 @@ _MEASURES = {"deaths", "exposure", "mx", "qx", "weight"}
 
 def grids_of(source: Any, options: Options, name: str = "") -> list[Grid]:
     if isinstance(source, str | os.PathLike):
-        path = Path(source).expanduser()
+        path = Path(source)
         return file_grids(read_bytes(path), path.name, options)
     if isinstance(source, pd.Series):
         source = source.to_frame(source.name or "value")
@@ -117,7 +117,7 @@ def _named_grids(sources: Mapping[Any, Any], options: Options) -> list[Grid]:
 
 def _matrix_grid(matrix: Any, options: Options, name: str) -> Grid:
     try:
-        values = np.ma.filled(np.ma.asarray(matrix, dtype=float), np.nan)
+        values: np.ndarray = np.ma.filled(np.ma.asarray(matrix, dtype=float), np.nan)
     except (TypeError, ValueError):
         raise DataError(f"{name} must be a rectangle of numbers, with NaN for a missing cell.") from None
     if values.shape != (len(options.ages), len(options.years)):

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -32,7 +33,7 @@ _AGE_UNITS = re.compile(
 )
 _MORE = r"(?:and|or|y|o|und|oder|u\.|et|ou|&)? ?(?:over|older|above|more|up|mas|mehr|alter|daruber|plus|\+)"
 _UNDER = r"(?:<|lt|under|less than|below|menos|menor(?:es)?|unter|moins)"
-_AGE_FORMS = [
+_AGE_FORMS: list[tuple[str, Callable[..., Age]]] = [
     (r"(\d+)(?:[.,]0+)?", lambda a: Age(a)),
     (rf"(\d+) ?(?:{_MORE}|-|p)", lambda a: Age(a, math.inf)),
     (r"(?:>=|≥|ge|ab) ?(\d+)", lambda a: Age(a, math.inf)),
@@ -51,7 +52,7 @@ _DATE = re.compile(
     r"|\d+[-./]\d+[-./]\d+.*|\d+/\d+|[2-5]\d{4}"  # the last is a date's serial number
 )
 _YEAR = r"(1[5-9]\d\d|2[0-4]\d\d)"
-_FOOTNOTE = re.compile(r" ?(?:[*†¹²³]+|[(\[] ?(?:[a-z]{1,4}\.?|\d) ?[)\]]|\[yr\d+\])$")
+_FOOTNOTE = re.compile(r" ?(?:[*†¹²³]+|[(\[] ?(?:[a-z]{1,4}\.?|\d|provis[a-z]+|vorlaufig) ?[)\]]|\[yr\d+\])$")
 
 
 def _plain(label: str) -> str:

@@ -105,8 +105,8 @@ def parse_values(
     two_way = [at for at, found in readings.items() if len(set(found.values())) > 1]
     point = _decimal_mark(witnesses, options, first)
     if point is None and two_way:
-        dotted = [at for at in two_way if "." in distinct[at]]
-        if not usual_point or _mixes_with_whole_numbers(codes, dotted, values, measures):
+        point = _inferred_mark([(at, distinct[at]) for at in two_way], codes, values, measures, usual_point)
+        if point is None:
             raise DataError(
                 f"In {first(distinct[two_way[0]])}, the mark may set off decimals or thousands. "
                 "Say which mark sets off decimals: decimal='.' or decimal=','."
@@ -133,12 +133,25 @@ def _decimal_mark(witnesses: dict[str, str], options: Options, first: Callable[[
     return next(iter(witnesses), None)
 
 
-def _mixes_with_whole_numbers(
-    codes: np.ndarray, dotted: list[int], values: np.ndarray, measures: np.ndarray
-) -> bool:
-    """Whether "1.234" shares a measure with "987", as it does when the point sets off thousands."""
-    is_dotted = np.isin(codes, dotted)
-    return bool((np.isin(measures, np.unique(measures[is_dotted])) & (values[codes] > 0)).any())
+def _inferred_mark(
+    two_way: list[tuple[int, str]],
+    codes: np.ndarray,
+    values: np.ndarray,
+    measures: np.ndarray,
+    usual_point: bool,
+) -> str | None:
+    """The decimal mark when every number with a mark looks like 1.234, or None if either would do."""
+    marks = {"." if "." in text else "," for _, text in two_way}
+    if len(marks) > 1:
+        return None
+    mark, plain = marks.pop(), values[codes]
+    beside_whole = np.isin(measures, np.unique(measures[plain > 0]))
+    mixed = set(codes[beside_whole].tolist())
+    texts = [text for at, text in two_way if at in mixed]
+    # No format of decimals writes both 987 and 1.230, while always showing three digits or none.
+    if len(texts) >= 20 and any(text.endswith("0") for text in texts) and not (plain >= 1000).any():
+        return "," if mark == "." else "."
+    return "." if usual_point and (mark == "," or not texts) else None
 
 
 def _check_flags(texts: list[str], first: Callable[[str], str], options: Options, account: Account) -> None:

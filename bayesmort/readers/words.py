@@ -35,7 +35,7 @@ _KEYS = _meanings(
     "comunidadautonoma comunidadesyciudadesautonomas provincia provincias land bundesland gebiet kanton "
     "pays departement territoire",
     age_width="agewidth",
-    unit="unit units unitmeasure unidad unidades einheit unite",
+    unit="unit units unitmeasure scalarfactor unidad unidades einheit unite",
 )
 _SEXES = _meanings(
     female="female females women woman mujer mujeres femenino weiblich frau frauen femme femmes feminin",

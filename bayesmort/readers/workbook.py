@@ -29,7 +29,11 @@ def sheet_grids(content: bytes, archive: Archive, options: Options) -> list[Grid
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             names = choose_parts([sheet.title for sheet in book.worksheets], options, archive.name)
             chosen = [book[name] for name in names if options.sheet or book[name].sheet_state == "visible"]
-            return [_grid(sheet, archive) for sheet in chosen]
+            grids = [_grid(sheet, archive) for sheet in chosen]
+            if hidden := [name for name in names if book[name] not in chosen]:
+                for grid in grids:
+                    grid.remarks.append(f"hidden sheets not read: {listing(hidden)}")
+            return grids
     except DataError:
         raise
     except Exception as error:  # a damaged workbook fails in openpyxl with errors of every type

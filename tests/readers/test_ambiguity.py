@@ -86,7 +86,8 @@ def test_an_ambiguous_file_names_the_argument_that_settles_it(read, text, messag
         (COUNTS + "2000,60,1000,50\n", "swapped"),
         (COUNTS + '2000,60,"5,5",100.5\n', "decimal point.*decimal comma"),
         ('year,age,qx,note\n2000,60,0.1,"a\n2000,61,0.1,b\n2000,62,0.1,c\n', "line 2.*quotation mark"),
-        ("region,year,age,qx\nWien,2000,60,0.1\nWIEN,2001,60,0.1\n", "differ only in spelling"),
+        (COUNTS + "2000,60,5,100\n2001;60;5;100\n", "line 3.*not separated like the header"),
+        ("Men,,Women,\nage,2000,age,2000\n60,0.1,61,0.1\n", "line 3.*disagrees"),
         (
             "region,"
             + RATES
@@ -255,3 +256,18 @@ def test_a_path_that_is_not_a_file_is_a_data_error(read, tmp_path):
         read(tmp_path / "absent.csv")
     with pytest.raises(bm.DataError, match="read_hmd"):
         read(tmp_path)
+
+
+def test_a_column_under_a_mistyped_year_is_not_dropped_quietly(read):
+    read("age,2000,2001,20O2\n60,0.1,0.1,0.1\n", measure="qx", warns="Column 4.*'20O2'")
+
+
+@pytest.mark.parametrize("mark", [".", ","])
+def test_whole_counts_show_that_a_mark_sets_off_thousands(read, mark):
+    deaths = range(950, 1300, 10)
+    rows = [
+        f"2000;{60 + at};{count:,};{50_000 + at:,}\n".replace(",", mark) for at, count in enumerate(deaths)
+    ]
+    data = read("year;age;deaths;exposure\n" + "".join(rows))
+    assert list(data.deaths.values.ravel()) == list(deaths)
+    assert data.exposure.min() == 50_000

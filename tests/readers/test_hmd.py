@@ -23,7 +23,7 @@ FILES = {
     ("AUT", "Deaths"): hmd("Deaths", 10),
     ("AUT", "Exposures"): hmd("Exposure to risk", 1000),
     ("CZE", "Deaths"): hmd("Deaths", 20, "Czechia", (2001, 2002)),
-    ("CZE", "Exposures"): hmd("Exposure to risk", 3000, "Czechia", (2001, 2002)),
+    ("CZE", "Exposures"): hmd("Exposure to risk", 5000, "Czechia", (2001, 2002)),
 }
 
 
@@ -44,7 +44,7 @@ def test_countries_that_cover_different_years_are_padded(folder):
 def test_one_sex_is_labelled_by_country_in_the_order_asked(folder):
     data = bm.read_hmd(folder, countries=["cze", "AUT"], sex="total")
     assert list(data.population.values) == ["CZE", "AUT"]
-    assert list(data.exposure.sel(age=0, year=2001).values) == [9000, 3000]
+    assert list(data.exposure.sel(age=0, year=2001).values) == [15000, 3000]
 
 
 @pytest.mark.parametrize("member", ["{0}/STATS/{1}_1x1.txt", "{1}_1x1/{0}.{1}_1x1.txt", "{0}.{1}_5x1.txt"])

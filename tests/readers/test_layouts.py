@@ -64,10 +64,12 @@ def test_usual_headers_are_understood(read, header):
         "age,deaths_2000,deaths_2001,exposure_2000,exposure_2001\n"
         "60,11,12,1000.5,2000\n61,21,1200,3000,40000\n",
         ",Deaths,,Exposure,\nAge,2000,2001,2000,2001\n60,11,12,1000.5,2000\n61,21,1200,3000,40000\n",
-        "Deaths\nage,2000,2001\n60,11,12\n61,21,1200\n\nExposure\nage,2000,2001\n60,1000.5,2000\n61,3000,40000\n",
+        "Deaths\nage,2000,2001\n60,11,12\n61,21,1200\n\nExposure\n"
+        "age,2000,2001\n60,1000.5,2000\n61,3000,40000\n",
         "indicator,age,2000,2001\nDeaths,60,11,12\nDeaths,61,21,1200\nExposure,60,1000.5,2000\n"
         "Exposure,61,3000,40000\nBirths,60,1,1\n",
-        "year,age,deaths,exposure (thousands)\n2000,60,11,1.0005\n2001,60,12,2\n2000,61,21,3\n2001,61,1200,40\n",
+        "year,age,deaths,exposure (thousands)\n"
+        "2000,60,11,1.0005\n2001,60,12,2\n2000,61,21,3\n2001,61,1200,40\n",
     ],
 )
 def test_layouts_of_counts_read_alike(read, text):
@@ -240,3 +242,17 @@ def test_a_pivot_table_with_several_header_rows_is_read(read):
     pivot = data.to_dataframe().reset_index().pivot_table("qx", "age", ["sex", "year"])
     for source in (pivot, pivot.to_csv()):
         assert_cells(read(source, measure="qx"), qx=data.qx.values)
+
+
+def test_spellings_of_a_label_are_one_population_unless_they_share_a_cell(read):
+    text = "region,year,age,qx\nWien,2000,60,0.1\nWIEN.,2001,60,0.1\nWien,2002,60,0.1\n"
+    assert list(read(text).population.values) == ["Wien"]
+    assert list(read(text.replace("WIEN.,2001", "wien,2000").replace("2002", "2001")).population) == [
+        "Wien",
+        "wien",
+    ]
+
+
+def test_a_stray_byte_does_not_garble_utf8(read):
+    text = "región,año,edad,qx\nLeón,2000,60,0.1\n".encode() + "Fuente: Estadística\n".encode("cp1252")
+    assert read(text).population.item() == "León"
