@@ -70,7 +70,9 @@ def parse_age(label: str) -> Age | None:
     if key(label) in _OPEN:
         return Age(math.nan, math.inf, "over")
     text = re.sub(r"\b(?:one|un|einem)\b", "1", _plain(label).replace("und alter", "+"))
-    text = " ".join(_AGE_UNITS.sub(" ", re.sub(r"(?<=[a-z])['’_]", " ", text)).split())
+    text = " ".join(
+        _AGE_UNITS.sub(" ", re.sub(r"(?<=[a-z])['’_]|-(?= ?(jahr|year|yr|old))", " ", text)).split()
+    )
     for pattern, make in _AGE_FORMS:
         if match := re.fullmatch(pattern, text):
             bounds = [int(bound) for bound in match.groups()]

@@ -137,6 +137,7 @@ def test_an_argument_that_cannot_apply_is_never_ignored(read, options, message):
         (["Menos de 1 año", "De 1 a 4 años", "5 y más años"], [0, 1, 5], [1, 4, math.inf]),
         (["unter 1 Jahr", "1 bis unter 5 Jahre", "5 Jahre und älter"], [0, 1, 5], [1, 4, math.inf]),
         (["Moins d'un an", "1 à 4 ans", "5 ans ou plus"], [0, 1, 5], [1, 4, math.inf]),
+        (["1-year-old", "2-Jährige"], [1, 2], [1, 1]),
         (["Y_LT1", "Y1-4", "Y_GE5"], [0, 1, 5], [1, 4, math.inf]),
         (["0-1", "1–5", "5-10"], [0, 1, 5], [1, 4, 5]),
         (["0-1", "1-2", "2 and older"], [0, 1, 2], [1, 1, math.inf]),
