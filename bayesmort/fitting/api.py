@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.data import check_data, check_fit_ready
-from bayesmort.errors import DataError, check_choice, check_count, check_seed, noting_warnings
+from bayesmort.errors import DataError, check_count, check_seed, noting_warnings
 from bayesmort.fitting.result import Fit
 from bayesmort.inference.engine import solve
 from bayesmort.inference.estimate import Estimate, cells_to_fit
@@ -35,7 +35,7 @@ class Problem:
 
     @classmethod
     def pose(cls, data: Any, model: Model, method: str, shock_years: Any = ()) -> "Problem":
-        check_choice(f"method for the {model.name} model", method, model._methods)
+        method = model._method(method)
         data = model._prepare(check_data(data))
         check_fit_ready(data)
         model, years = model._resolve(data, method), check_shock_years(shock_years, data)
@@ -106,7 +106,7 @@ def fit(
         NUTS's number of warm-up iterations and its target acceptance rate.
     thin
         The number of iterations for each kept draw. By default 1, and a run of 500 or more draws that
-        has not converged is repeated at most twice with more.
+        has not converged is extended, up to 16.
     cores
         The number of chains to run at once. It does not change the draws.
     progress
@@ -128,6 +128,7 @@ def fit(
 
 
 def fit_with(data: xr.Dataset, model: Model, settings: Settings, seed: int, shock_years: Any) -> Fit:
+    settings = replace(settings, method=model._method(settings.method))
     with noting_warnings() as warnings:
         problem = Problem.pose(data, model, settings.method, shock_years)
         warn_of_undeclared_shock(problem.cells, problem.shock_years)

@@ -26,6 +26,7 @@ _GRID = np.array(list(product(_RHO, _LEVEL_SD, _SLOPE_SD, _NOISE_MULTIPLE))).T.c
 _SAME_AGE, _NEARBY_AGES, _EVERYWHERE = 5.0, 4.0, 2.0
 _NEARBY_YEARS = 8.0
 _FREE_CONSTANT = 0.5**2
+_UNSEEN_TREND = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,7 @@ class Layer:
     probability: np.ndarray
     state: np.ndarray
     root: np.ndarray
+    years_seen: np.ndarray
 
     @property
     def noise_multiple(self) -> np.ndarray:
@@ -63,6 +65,8 @@ class Layer:
         constant = state[0] + state[3] * first
         level = state[1] + state[4] * first + state[5] * second
         slope = state[2] + state[6] * first + state[7] * second + state[8] * third
+        # The fitted trend has absorbed the misfit's own mean step, which is therefore as unsure as a drift.
+        slope = slope + level_sd * shocks() * (_UNSEEN_TREND / np.sqrt(self.years_seen[row], dtype=np.float32))
         del state
         while True:
             level = rho * level + slope + level_sd * shocks()
@@ -123,13 +127,8 @@ def _noise_ratio(residuals: np.ndarray, variances: np.ndarray) -> np.ndarray:
     squares = np.where(seen, np.diff(residuals, 2) ** 2 / np.where(seen, expected, 1), 0)
     total, count = squares.sum(-1), seen.sum(-1)
     pooled = pooled_ratio(total, count)
-    # Each series moves towards its own ratio, its neighbours in age count for a little, and the rest is pooled.
-    own, weight = total / pooled, count.astype(float)
-    return np.maximum(pooled * (own + 20) / (weight + 20), 1e-6) * _age_smoothing(pooled, count)
-
-
-def _age_smoothing(pooled: np.ndarray, count: np.ndarray) -> np.ndarray:
-    return np.ones_like(pooled)
+    # A series' own evidence counts against that of twenty years at the pooled value.
+    return np.maximum((total + 20 * pooled) / (count + 20), 1e-6)
 
 
 def _learn_layer(
@@ -153,7 +152,8 @@ def _learn_layer(
     probability = np.exp(scores - scores.max(-1, keepdims=True))
     probability /= probability.sum(-1, keepdims=True)
     noise = variances * (probability @ _GRID[3])[..., None]
-    return Layer(probability, states, age_correlation_root(residuals, noise, ages, min(5, years // 2)))
+    root = age_correlation_root(residuals, noise, ages, min(5, years // 2))
+    return Layer(probability, states, root, np.maximum((variances > 0).sum(-1) - 1, 2))
 
 
 def _constant_variance(residuals: np.ndarray, variances: np.ndarray) -> np.ndarray:

@@ -61,7 +61,7 @@ def check_options(
     dynamics: Any = "random-walk",
     exposure: Any = None,
 ) -> Options:
-    horizon = check_count("horizon", horizon)
+    horizon, method = check_count("horizon", horizon), model._method(method)
     if horizon > LONGEST_HORIZON:
         raise ValueError(f"horizon is a number of years ahead, at most {LONGEST_HORIZON}; got {horizon}.")
     if sources is None:

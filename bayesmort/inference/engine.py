@@ -2,7 +2,7 @@
 
 import math
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
@@ -21,8 +21,6 @@ from bayesmort.models.structure import Structure
 
 # PyTensor's settings are global, so models are built one at a time.
 _building = threading.Lock()
-_LEAST_DRAWS_TO_RETRY = 500
-_MOST_THIN = 12
 
 
 @dataclass(frozen=True)
@@ -76,34 +74,12 @@ def _bayesian(
             _labelled(density.report(points), extended, cells), Diagnostics(approximation.converged)
         )
 
-    from bayesmort.inference.nuts import sample
+    from bayesmort.inference.runs import sample_until_converged
 
-    for attempt in range(3):
-        points, statistics = sample(density, approximation, settings, rng)
-        posterior = _labelled(density.report(points), extended, cells)
-        diagnostics = diagnose(posterior, int(statistics["diverging"].sum()), settings.thin or 1)
-        if diagnostics.converged or attempt == 2 or not (longer := _longer(settings, diagnostics, attempt)):
-            break
-        settings = longer
-    return Solution(posterior, diagnostics, statistics.assign_coords(posterior[["chain", "draw"]].coords))
+    def report(points: np.ndarray) -> xr.Dataset:
+        return _labelled(density.report(points), extended, cells)
 
-
-def _longer(settings: Settings, diagnostics: Diagnostics, attempt: int) -> Settings | None:
-    """Settings for another run, if one is likely to converge and the user has not fixed the length."""
-    if settings.draws < _LEAST_DRAWS_TO_RETRY or (settings.thin is not None and attempt == 0):
-        return None
-    thin = settings.thin or 1
-    shortfall = max(
-        2.5 * LEAST_ESS_A_CHAIN * settings.chains / diagnostics.min_ess,
-        2 * (diagnostics.max_rhat - 1) / (MOST_RHAT - 1),
-    )
-    if diagnostics.divergences:
-        settings = replace(settings, target_accept=max(settings.target_accept, (0.95, 0.99)[attempt]))
-    elif thin == _MOST_THIN:
-        return None
-    return replace(
-        settings, thin=min(math.ceil(thin * max(shortfall, 1)), _MOST_THIN), tune=2 * settings.tune
-    )
+    return Solution(*sample_until_converged(density, approximation, settings, rng, report))
 
 
 def _labelled(posterior: xr.Dataset, extended: Cells, cells: Cells) -> xr.Dataset:

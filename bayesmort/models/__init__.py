@@ -6,6 +6,7 @@ from bayesmort.models.apc import APC
 from bayesmort.models.base import Model
 from bayesmort.models.cbd import CBD, M6, M7
 from bayesmort.models.cfm import CFM
+from bayesmort.models.classical_lc import ClassicalLC
 from bayesmort.models.components import Fixed, Level, Loading
 from bayesmort.models.joint_k import JointK
 from bayesmort.models.lee_carter import LC
@@ -27,6 +28,7 @@ __all__ = [
     "M7",
     "RH",
     "Additive",
+    "ClassicalLC",
     "Cohort",
     "Fixed",
     "JointK",

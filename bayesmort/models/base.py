@@ -60,7 +60,6 @@ class Model:
 
     name: ClassVar[str]
     _customary_link: ClassVar[str] = "log"
-    _methods: ClassVar[tuple[str, ...]] = ("nuts", "laplace", "mle")
 
     likelihood: str | None = None
     link: str | None = None
@@ -103,6 +102,10 @@ class Model:
 
     def _options(self) -> dict[str, Any]:
         return {option.name: getattr(self, option.name) for option in fields(self)}
+
+    def _method(self, requested: str) -> str:
+        """The method by which this model is fitted, when the user asks for `requested`."""
+        return requested
 
     def _resolve(self, data: xr.Dataset, method: str) -> "Model":
         """The model that this one becomes for these data, with the choices that depend on them made."""

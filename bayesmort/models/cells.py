@@ -82,7 +82,7 @@ class Cells:
 
     def deviances(self, predictor: np.ndarray) -> np.ndarray:
         fit = self.rate * predictor - self.scale.cumulant(predictor)
-        return np.where(self.observed, 2 * self.size * (self._saturated - fit), 0)
+        return np.where(self.observed, 2 * self.size * np.maximum(self._saturated - fit, 0), 0)
 
     @cached_property
     def _saturated(self) -> np.ndarray:

@@ -11,8 +11,8 @@ from bayesmort.models.components import Guess, Loading, declare_shape
 from bayesmort.models.priors import Prior
 from bayesmort.models.trends import Period, draw_autoregression, running_sum
 
-# Looser loadings can swap sign together with their index, which gives the posterior a second mode.
-_LOADING_SPREADS = (0.4, 0.15)
+# Under looser loadings a factor can explain either of two patterns, which gives the posterior a second mode.
+_LOADING_SPREADS = (0.25, 0.1)
 
 
 def _followers(builder: Builder, reference: str) -> np.ndarray:

@@ -1,0 +1,187 @@
+"""Lee-Carter as first published: a singular value decomposition, and no likelihood."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.data.dataset import rate_name
+from bayesmort.data.grouping import group_ages
+from bayesmort.errors import ConvergenceWarning, DataError, DataWarning, check_choice, check_count, warn
+from bayesmort.models.base import Model, Surface, Trend
+from bayesmort.models.builder import Builder
+from bayesmort.models.cells import Cells
+from bayesmort.models.lee_carter import LC
+from bayesmort.models.likelihoods import Likelihood
+from bayesmort.models.point import as_posterior
+from bayesmort.models.start import fill_gaps
+
+_MOST_SWEEPS = 2000
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ClassicalLC(Model):
+    """a[x] + b[x] k[t] by SVD of each population's log rates (Lee and Carter, 1992).
+
+    It has only a point estimate, and is fitted as "mle" whatever method is asked for.
+
+    Parameters
+    ----------
+    last_age
+        An age that pools all those above it. By default no ages are pooled.
+    match_deaths
+        Whether each k[t] is solved again so that the year's fitted deaths equal its observed deaths.
+    """
+
+    name = "classical-lc"
+
+    last_age: int | None = None
+    match_deaths: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("match_deaths", self.match_deaths, (True, False))
+        if self.last_age is not None:
+            object.__setattr__(self, "last_age", check_count("last_age", self.last_age, least=0))
+        if self.priors or self.likelihood == "negative-binomial":
+            raise ValueError(
+                "The classical-lc model takes neither priors nor the negative binomial. Use 'lc'."
+            )
+
+    def _method(self, requested: str) -> str:
+        return "mle"
+
+    def _prepare(self, data: xr.Dataset) -> xr.Dataset:
+        ages = data["age"].values
+        if self.last_age is None or self.last_age == ages[-1]:
+            return data
+        if self.last_age not in ages:
+            raise DataError(
+                f"last_age must start one of the data's age groups, {ages[0]} to {ages[-1]}; got {self.last_age}."
+            )
+        if rate_name(data) == "qx":
+            raise DataError(
+                "last_age pools central rates, and the data hold probabilities. "
+                f"Select the ages instead: data.sel(age=slice({self.last_age}))."
+            )
+        return group_ages(data, [*ages[ages <= self.last_age], ages[-1] + data["age_width"].values[-1]])
+
+    def _solve(
+        self,
+        cells: Cells,
+        likelihood: Likelihood,
+        method: str,
+        chains: int,
+        draws: int,
+        rng: np.random.Generator,
+    ) -> xr.Dataset:
+        if (seen := cells.observed.sum(-1)).min() < 2:
+            population, age = np.unravel_index(seen.argmin(), seen.shape)
+            raise DataError(
+                f"Population {cells.populations[population]!r} has {seen.min()} usable years at age "
+                f"{cells.ages[age]}, and a[x] and b[x] need 2. Lower last_age or clip, or leave the age out."
+            )
+        parts = map(_decompose, _finite_levels(cells), cells.observed, cells.populations)
+        ax, bx, kt = map(np.array, zip(*parts, strict=True))
+        if self.match_deaths and not cells.counted and np.isin(cells.size, (0, 1)).all():
+            warn(
+                "The data hold no exposure or weight, so k[t] cannot be matched to total deaths and stays as "
+                "the SVD gave it. Pass match_deaths=False to accept that.",
+                DataWarning,
+            )
+        elif self.match_deaths:
+            kt = _matching_deaths(cells, ax, bx, kt)
+        kt = fill_gaps(kt, cells.observed.any(1), trending=True)
+        values = xr.Dataset(
+            {
+                "ax": (("population", "age"), ax),
+                "bx": (("population", "age"), bx),
+                "kt": (("population", "year"), kt),
+            }
+        )
+        values = values if len(kt) > 1 else values.squeeze("population")
+        posterior = as_posterior(values, self._trends(), cells, ax[..., None] + bx[..., None] * kt[:, None])
+        exact = likelihood.kind == "exact"
+        return posterior.drop_vars(["dispersion_population", "dispersion_age"] if exact else [])
+
+    def _build(self, cells: Cells, likelihood: Likelihood) -> Builder:
+        raise ValueError("The classical-lc model is solved by SVD, and has no PyMC model. Use 'lc'.")
+
+    def _trends(self) -> tuple[Trend, ...]:
+        return (Trend("walk", ("kt",)),)
+
+    def _surface(self, values: xr.Dataset, cells: Cells) -> Surface:
+        return LC()._surface(values, cells)
+
+    def _describe(self, data: xr.Dataset) -> str:
+        return f"SVD on the {self._likelihood(data).link} scale"
+
+    def _shares_trends(self) -> bool:
+        return False
+
+
+def _finite_levels(cells: Cells) -> np.ndarray:
+    """The rates on the link's scale, once those of 0 or 1 are moved inside."""
+    zero = cells.observed & (cells.rate == 0)
+    one = cells.observed & cells.scale.binomial & (cells.rate >= 1)
+    usable = cells.observed & ~zero & ~one
+    if (bare := ~usable.any(-1)).any():
+        population, age = np.argwhere(bare)[0]
+        raise DataError(
+            f"Every rate of {cells.populations[population]!r} at age {cells.ages[age]} is 0 or 1, so none has a "
+            "logarithm or logit. Lower last_age, merge ages with bayesmort.group_ages, or use 'lc'."
+        )
+    if (moved := zero | one).any():
+        population, age, year = np.argwhere(moved)[0]
+        warn(
+            f"{moved.sum()} rates of 0 or 1, the first in {cells.populations[population]!r} at age "
+            f"{cells.ages[age]} in {cells.years[year]}, have no logarithm or logit. For the SVD each moves halfway "
+            "to the nearest other rate at its age. Lower last_age, or use 'lc', which takes them as they are.",
+            DataWarning,
+        )
+    lowest = np.where(usable, cells.rate, np.inf).min(-1, keepdims=True)
+    highest = np.where(usable, cells.rate, 0).max(-1, keepdims=True)
+    return cells.scale.predictor(np.where(usable, cells.rate, np.where(one, (1 + highest) / 2, lowest / 2)))
+
+
+def _decompose(level: np.ndarray, observed: np.ndarray, label: str) -> tuple[np.ndarray, ...]:
+    """The least-squares a, b and k over the observed cells, which is the SVD when no cell is missing."""
+    years = observed.any(0)
+    filled = fill_gaps(level, observed, trending=False)[:, years]
+    missing = ~observed[:, years]
+    for _ in range(_MOST_SWEEPS):
+        ax = filled.mean(1, keepdims=True)
+        left, singular, right = np.linalg.svd(filled - ax, full_matrices=False)
+        fitted = ax + singular[0] * np.outer(left[:, 0], right[0])
+        if not missing.any() or abs(fitted - filled)[missing].max() < 1e-7:
+            break
+        filled = np.where(missing, fitted, filled)
+    else:
+        warn(
+            f"The SVD of {label!r} did not settle around its missing cells. Lower last_age, or use 'lc'.",
+            ConvergenceWarning,
+        )
+    kt, total = np.zeros(len(years)), left[:, 0].sum()
+    kt[years] = singular[0] * right[0] * total
+    return ax[:, 0], left[:, 0] / total, kt
+
+
+def _matching_deaths(cells: Cells, ax: np.ndarray, bx: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """Newton's method on each year's log total, which is close to linear in k."""
+    deaths, kt = (cells.size * cells.rate).sum(1), start
+    with np.errstate(all="ignore"):
+        for _ in range(50):
+            mean = cells.scale.mean(ax[..., None] + bx[..., None] * kt[:, None])
+            expected = (cells.size * mean).sum(1)
+            slope = (cells.size * cells.scale.variance(mean) * bx[..., None]).sum(1) / expected
+            gap = np.log(deaths / expected)
+            kt = kt + gap / slope
+    solved = (abs(gap) < 1e-9) & np.isfinite(kt)
+    if (failed := ~solved & cells.observed.any(1)).any():
+        population, year = np.argwhere(failed)[0]
+        warn(
+            f"No k[t] gives the observed deaths in {failed.sum()} years, the first {cells.years[year]} in "
+            f"{cells.populations[population]!r}. They keep the k[t] of the SVD. Consider match_deaths=False.",
+            DataWarning,
+        )
+    return np.where(solved, kt, start)
