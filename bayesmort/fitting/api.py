@@ -44,12 +44,12 @@ class Problem:
                 "method='mle' takes neither priors nor the negative binomial. Use 'laplace' or 'nuts'."
             )
         cells = cells_to_fit(model, data, years)
-        seen = cells.observed.any(1)
+        seen = cells.years_observed
         counts = seen.any(0, keepdims=True).sum(1) if model._shares_trends() else seen.sum(1)
         if counts.min() < _LEAST_YEARS or not seen.any(1).all():
             raise DataError(
-                f"Population {cells.populations[seen.sum(1).argmin()]!r} has {seen.sum(1).min()} usable years, "
-                f"and a trend needs {_LEAST_YEARS}. Give it more years, or lower clip or shock_years."
+                f"Population {cells.populations[seen.sum(1).argmin()]!r} has {seen.sum(1).min()} usable "
+                f"years, and a trend needs {_LEAST_YEARS}. Give it more years, or lower clip or shock_years."
             )
         return cls(model, data, cells, years)
 

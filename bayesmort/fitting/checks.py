@@ -20,7 +20,7 @@ def residuals(estimate: Estimate) -> xr.DataArray:
 
 
 def replicate(estimate: Estimate, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Rates that could have been observed, over (draw, population, age, year); NaN in cells without weight."""
+    """Rates that could have been seen, over (draw, population, age, year); NaN in cells without weight."""
     cells, likelihood = estimate.cells, estimate.likelihood
     check_limit("VALUES", count * cells.size.size, "Draws × cells", "Ask for fewer draws")
     phi = np.exp(estimate.log_dispersion(estimate.values(count)))

@@ -68,7 +68,7 @@ class Fit:
 
     @property
     def posterior(self) -> xr.Dataset:
-        """The parameters over (chain, draw, ...). Loadings sum to 1 and indices to 0; "mle" gives one draw."""
+        """The parameters over (chain, draw, ...). Loadings sum to 1, indices to 0; "mle" gives one draw."""
         return self._estimate.posterior.copy()
 
     @cached_property
@@ -170,7 +170,7 @@ class Fit:
             The sources of uncertainty, among "parameters", "drift", "shocks", "misfit" and "noise". The
             default is all of them, or after "mle" the drift and the shocks alone.
         transient_shocks
-            Whether part of each shock to a random walk lasts only one year. On by default, except after "mle".
+            Whether part of each shock to a random walk lasts only one year. On, except after "mle".
         exposure
             Future exposures, or weights for data without exposures, which set the sampling noise in
             `predictive`. The default is the last observed.

@@ -20,6 +20,7 @@ def fit_arima(
     series: np.ndarray, order: tuple[int, ...] | None, reverting: bool, label: str
 ) -> tuple[tuple[int, ...], Any]:
     """The order, chosen by KPSS and AICc if None, and the ARMA fit to the differenced series."""
+    orders: list[tuple[int, ...]]
     if order is None:
         d = 0 if reverting else 1 if _stationary(np.diff(series)) else 2
         orders = [

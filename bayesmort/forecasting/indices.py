@@ -68,10 +68,8 @@ class Extension:
         for place in np.ndindex(*shape[1:-1]):
             row = self._past.isel(dict(zip(others, place, strict=True)))
             label = ", ".join(str(row[dim].item()) for dim in others)
-            observed = self.estimate.cells.observed
-            informed = (
-                observed[place[others.index("population")]] if "population" in others else observed.any(0)
-            ).any(0)
+            seen = self.estimate.cells.years_observed
+            informed = seen[place[others.index("population")]] if "population" in others else seen.sum(0) > 0
             idle = 0 if trend.kind == "cohort" else int(np.argmax(informed[::-1]))
             lasting, passing = self._shocks(trend, row, idle + self.options.horizon, rng)
             for at, name in enumerate(trend.names):
@@ -115,7 +113,9 @@ class Extension:
         horizon, title = self.options.horizon, f"{name}[{label}]" if label else name
         if not index.any():
             return np.zeros((self.count, horizon))
-        own = trend.kind == "reverting" or ("population" in row.coords and self.estimate.model._shares_trends())
+        own = trend.kind == "reverting" or (
+            "population" in row.coords and self.estimate.model._shares_trends()
+        )
         rule = "random-walk" if trend.kind == "cohort" else self.options.rule(name, label, own)
         if rule != "random-walk":
             known = index[:, informed.argmax() : index.shape[1] - idle]
@@ -149,7 +149,7 @@ class Extension:
         drift, sigma = (row[companion(role, name)].values for role in ("drift", "sigma"))
         if self.estimate.method == "mle":
             drift = drift + sigma * rng.standard_normal(self.count) / np.sqrt(
-                max(np.ptp(np.flatnonzero(informed)), 1)
+                max(int(np.ptp(np.flatnonzero(informed))), 1)
             )
         if "drift" not in options.sources:
             drift = zeros + row[companion("drift", name)].values.mean()

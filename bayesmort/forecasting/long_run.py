@@ -51,8 +51,8 @@ def warn_of_rising_mortality(estimate: Estimate, horizon: int, smoothed: bool) -
         population, age = np.unravel_index(np.argmax(np.where(rising, rise, 0)), rise.shape)
         warn(
             f"Mortality rises without end at {rising.any(0).sum()} of the ages. At age {cells.ages[age]} in "
-            f"{cells.populations[population]!r} it is {np.expm1(rise[population, age]):.0%} higher after {horizon} "
-            "years. Check that you believe this, or fit other years or ages.",
+            f"{cells.populations[population]!r} it is {np.expm1(rise[population, age]):.0%} higher after "
+            f"{horizon} years. Check that you believe this, or fit other years or ages.",
             ForecastWarning,
         )
 
@@ -69,7 +69,8 @@ def warn_of_implausible_rates(estimate: Estimate, final: np.ndarray, year: int) 
     if fall.max() > 0.1:
         population, younger, older = np.unravel_index(fall.argmax(), fall.shape)
         warn(
-            f"By {year}, mortality in {cells.populations[population]!r} is lower at age {cells.ages[older]} than at "
-            f"{cells.ages[younger]}. Shorten the horizon, or choose a model that shares more between ages or populations.",
+            f"By {year}, mortality in {cells.populations[population]!r} is lower at age {cells.ages[older]} "
+            f"than at {cells.ages[younger]}. Shorten the horizon, or choose a model that shares more between "
+            "ages or populations.",
             ForecastWarning,
         )

@@ -54,7 +54,7 @@ class Layer:
         else:
             chosen = probability.argmax(1)[None]
 
-        def shocks() -> np.ndarray:
+        def shocks() -> np.ndarray | np.float32:
             return (
                 rng.standard_normal(chosen.shape, dtype=np.float32) @ self.root if random else np.float32(0)
             )
@@ -66,7 +66,9 @@ class Layer:
         level = state[1] + state[4] * first + state[5] * second
         slope = state[2] + state[6] * first + state[7] * second + state[8] * third
         # The fitted trend has absorbed the misfit's own mean step, which is therefore as unsure as a drift.
-        slope = slope + level_sd * shocks() * (_UNSEEN_TREND / np.sqrt(self.years_seen[row], dtype=np.float32))
+        slope = slope + level_sd * shocks() * (
+            _UNSEEN_TREND / np.sqrt(self.years_seen[row], dtype=np.float32)
+        )
         del state
         while True:
             level = rho * level + slope + level_sd * shocks()
@@ -76,7 +78,7 @@ class Layer:
 
 @dataclass(frozen=True, eq=False)
 class Misfit:
-    """`dispersion`, over (population, age), is what remains for sampling noise once the misfit is taken out."""
+    """`dispersion`, over (population, age), is what the misfit leaves for sampling noise."""
 
     own: Layer
     shared: Layer | None

@@ -105,8 +105,8 @@ def _rule(rule: Any) -> Rule:
     if whole and len(rule) == 3 and min(rule) >= 0 and max(rule) <= 5 and rule[1] <= 2:
         return tuple(int(part) for part in rule)
     raise ValueError(
-        "dynamics must be 'random-walk', 'auto', an ARIMA order (p, d, q) with p and q up to 5 and d up to 2, "
-        f"or a dict of these by index; got {rule!r}."
+        "dynamics must be 'random-walk', 'auto', an ARIMA order (p, d, q) with p and q up to 5 and d up "
+        f"to 2, or a dict of these by index; got {rule!r}."
     )
 
 

@@ -65,7 +65,8 @@ class Projection:
         long_run.warn_of_implausible_rates(estimate, final, self.years[-1])
         if self.options.jump_off == "observed" and (unusable := ~np.isfinite(self._last_observed)).any():
             warn(
-                f"{unusable.sum()} cells of the last year are zero or missing, and start from their fitted rate.",
+                f"{unusable.sum()} cells of the last year are zero or missing, "
+                "and start from their fitted rate.",
                 DataWarning,
             )
 
@@ -114,7 +115,7 @@ class Projection:
     @cached_property
     def _last_years(self) -> np.ndarray:
         """Where each population's data end, as a place among the years."""
-        seen = self.estimate.cells.observed.any(1)
+        seen = self.estimate.cells.years_observed
         return seen.shape[1] - 1 - np.argmax(seen[:, ::-1], axis=1)
 
     @cached_property

@@ -101,11 +101,13 @@ def _complaint(model: Model, diagnostics: Diagnostics, settings: Settings) -> st
         faults.append(f"R-hat of {diagnostics.worst_rhat} is {diagnostics.max_rhat:.3f} (limit {MOST_RHAT})")
     if diagnostics.min_ess < (least := LEAST_ESS_A_CHAIN * settings.chains):
         faults.append(
-            f"the effective sample size of {diagnostics.worst_ess} is {diagnostics.min_ess:.0f} (least {least})"
+            f"the effective sample size of {diagnostics.worst_ess} is {diagnostics.min_ess:.0f} "
+            f"(least {least})"
         )
     if faults:
         remedies.append("raise draws or thin")
     if diagnostics.divergences:
         faults.append(f"{diagnostics.divergences} draws diverged, and {diagnostics.worst_ess} mixes worst")
         remedies.append("raise target_accept")
-    return f"{start}: {'; '.join(faults)}. Before you rely on it, {', '.join(remedies)}, or choose a simpler model."
+    remedies.append("or choose a simpler model")
+    return f"{start}: {'; '.join(faults)}. Before you rely on it, {', '.join(remedies)}."

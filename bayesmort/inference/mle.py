@@ -129,8 +129,10 @@ def _constraints(terms: Terms, firsts: dict[str, int], count: int) -> np.ndarray
             own = component._constraints(terms.cells)
             if component._axis == "year":
                 # A year without data must not absorb the constraint.
-                seen = terms.cells.observed.any((0, 1))
-                own = own * seen if (own * seen).any() else np.eye(1, len(seen), seen.argmax())[: len(own)]
+                seen = terms.cells.years_observed.sum(0) > 0
+                own = (
+                    own * seen if (own * seen).any() else np.eye(1, len(seen), int(seen.argmax()))[: len(own)]
+                )
             rows.append(np.pad(own, ((0, 0), (first, count - first - own.shape[1]))))
     return np.vstack(rows)
 

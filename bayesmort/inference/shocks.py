@@ -18,13 +18,9 @@ _LEAST_EXCESS = 0.05
 
 
 def check_shock_years(shock_years: Any, data: xr.Dataset) -> tuple[int, ...]:
-    given = (
-        list(shock_years)
-        if isinstance(shock_years, Iterable)
-        else []
-        if shock_years is None
-        else [shock_years]
-    )
+    if shock_years is None:
+        return ()
+    given = list(shock_years) if isinstance(shock_years, Iterable) else [shock_years]
     years = data["year"].values
     for year in given:
         if not isinstance(year, numbers.Integral) or year not in years:
@@ -75,7 +71,8 @@ def warn_of_undeclared_shock(cells: Cells, declared: tuple[int, ...]) -> None:
     """Warn if overall mortality in one of the last years jumps well above the trend of the years before."""
     seen = np.flatnonzero(cells.observed.any((0, 1)))
     level = np.concatenate([[0], np.cumsum(_overall_changes(cells, seen))])
-    suspects, base = {}, max(len(seen) - _RECENT_YEARS, _LEAST_HISTORY) - 1
+    suspects: dict[int, float] = {}
+    base = max(len(seen) - _RECENT_YEARS, _LEAST_HISTORY) - 1
     for at in range(base + 1, len(seen)):
         steps = (np.diff(level[: base + 1]) / np.diff(seen[: base + 1]))[-30:]
         gap = seen[at] - seen[base]
@@ -88,9 +85,9 @@ def warn_of_undeclared_shock(cells: Cells, declared: tuple[int, ...]) -> None:
             base = at
     if suspects:
         warn(
-            f"Mortality in {', '.join(map(str, suspects))} is up to {np.expm1(max(suspects.values())):.0%} above "
-            "the earlier trend, and will bend the drift and the start of a forecast. If it was a passing "
-            f"shock, fit with shock_years={sorted({*declared, *suspects})}.",
+            f"Mortality in {', '.join(map(str, suspects))} is up to {np.expm1(max(suspects.values())):.0%} "
+            "above the earlier trend, and will bend the drift and the start of a forecast. If it was a "
+            f"passing shock, fit with shock_years={sorted({*declared, *suspects})}.",
             ForecastWarning,
         )
 

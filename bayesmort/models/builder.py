@@ -87,7 +87,8 @@ class Builder:
         for key, value in parameters.items():
             if value.shape != shape[len(shape) - value.ndim :]:
                 raise ValueError(
-                    f"{key} in the prior of {name!r} must be one number or have shape {shape}; got {value.shape}."
+                    f"{key} in the prior of {name!r} must be one number or have shape {shape}; "
+                    f"got {value.shape}."
                 )
         return self.custom(name, getattr(pm, prior.distribution), dims, start, **parameters)
 

@@ -61,6 +61,11 @@ class Cells:
         return self.size > 0
 
     @cached_property
+    def years_observed(self) -> np.ndarray:
+        """Whether any age has weight, over (population, year)."""
+        return self.size.sum(1) > 0
+
+    @cached_property
     def cohorts(self) -> np.ndarray:
         return np.arange(self.years[0] - self.ages[-1], self.years[-1] - self.ages[0] + 1)
 

@@ -116,7 +116,7 @@ class Loading(Component):
     from the data before sampling.
     """
 
-    _axis = "age"
+    _axis: ClassVar[str | None] = "age"
 
     def _neutral(self, cells: Cells) -> np.ndarray:
         return np.full(self._shape(cells), 1 / len(cells.ages))

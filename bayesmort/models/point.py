@@ -17,13 +17,13 @@ def as_posterior(
         standard = {}
         for name in trend.names:
             index = values[name].where(_seen(values[name], cells))
-            along = index.dims[-1]
+            along = str(index.dims[-1])
             if trend.kind == "walk":
                 drift, sigma, standard[name] = _walk(index)
                 values[companion("drift", name)] = drift
             else:
                 series = index.diff(along) if trend.kind == "cohort" else index
-                rho, sigma = _autoregression(series - series.mean(along), str(along))
+                rho, sigma = _autoregression(series - series.mean(along), along)
                 values[companion("rho", name)] = rho
             values[companion("sigma", name)] = sigma
         for first, second in combinations(standard, 2):

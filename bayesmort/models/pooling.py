@@ -14,7 +14,7 @@ def with_pooled_total(cells: Cells) -> Cells:
     years_seen = np.maximum(cells.observed.sum(-1, keepdims=True), 1)
     size = np.where(cells.observed, cells.size, cells.size.sum(-1, keepdims=True) / years_seen)
     deaths = cells.size * cells.rate
-    relative = np.ones(size.shape[:2] + (1,))
+    relative = np.ones((*size.shape[:2], 1))
     for _ in range(1 if cells.observed.all() else 20):
         common = deaths.sum(0) / np.maximum((cells.size * relative).sum(0), 1e-300)
         expected = (cells.size * common).sum(-1, keepdims=True)

@@ -48,7 +48,8 @@ class Prior:
         expected = _PARAMETERS[distribution]
         if set(parameters) != set(expected):
             raise ValueError(
-                f"A {distribution} prior takes {', '.join(expected)}; got {', '.join(parameters) or 'nothing'}."
+                f"A {distribution} prior takes {', '.join(expected)}; "
+                f"got {', '.join(parameters) or 'nothing'}."
             )
         self.distribution = distribution
         self.parameters = {name: _checked(distribution, name, parameters[name]) for name in expected}

@@ -71,8 +71,8 @@ class Structure(Model):
             raise DataError(f"The {self.name} model needs {needed} or more ages; got {data.sizes['age']}.")
         if (first := int(data["age"][0])) < self._youngest_age:
             warn(
-                f"The {self.name} model suits ages above {self._youngest_age}, and the data start at {first}. "
-                "Select older ages, as in data.sel(age=slice(55, 89)).",
+                f"The {self.name} model suits ages above {self._youngest_age}, and the data start at "
+                f"{first}. Select older ages, as in data.sel(age=slice(55, 89)).",
                 DataWarning,
             )
         return self
