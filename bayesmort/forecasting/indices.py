@@ -9,19 +9,34 @@ import xarray as xr
 from bayesmort.errors import ForecastWarning, warn
 from bayesmort.forecasting.arima import continue_arima, fit_arima
 from bayesmort.forecasting.options import Options
-from bayesmort.forecasting.walks import (
-    Split,
-    continue_autoregression,
-    continue_walk,
-    long_run_mean,
-    split_shocks,
-)
+from bayesmort.forecasting.walks import Steps, autoregression, learn_steps, long_run_mean
 from bayesmort.inference.estimate import Estimate, averaged
 from bayesmort.models.base import Trend, companion
 from bayesmort.models.trends import STUDENT_DEGREES
 
 INDEX_STREAM = 0
 _DEFAULT_DYNAMICS = {"walk": "random walk with drift", "reverting": "AR(1)", "cohort": "ARIMA(1, 1, 0)"}
+_LEAST_YEARS_TO_LEARN = 4
+_POOLED_YEARS = 6
+
+
+@dataclass(frozen=True)
+class _Index:
+    """One index of one population: its (draw, year) paths, the years that informed it, and future shocks."""
+
+    name: str
+    label: str
+    row: xr.Dataset
+    past: np.ndarray
+    informed: np.ndarray
+    shocks: np.ndarray
+
+    @property
+    def title(self) -> str:
+        return f"{self.name}[{self.label}]" if self.label else self.name
+
+    def get(self, role: str) -> np.ndarray:
+        return self.row[companion(role, self.name)].values
 
 
 @dataclass
@@ -57,13 +72,9 @@ class Extension:
         self.values = self.values.assign(extended)
 
     def _extend(self, trend: Trend, rng: np.random.Generator) -> dict[str, xr.Variable]:
-        template = self._past[trend.names[0]]
-        others = [dim for dim in template.dims[:-1] if dim != "draw"]
-        shape = (
-            self.count,
-            *(template.sizes[dim] for dim in others),
-            template.shape[-1] + self.options.horizon,
-        )
+        template, horizon = self._past[trend.names[0]], self.options.horizon
+        others, length = [dim for dim in template.dims[:-1] if dim != "draw"], template.shape[-1]
+        shape = (self.count, *(template.sizes[dim] for dim in others), length + horizon)
         paths = {name: np.empty(shape) for name in trend.names}
         for place in np.ndindex(*shape[1:-1]):
             row = self._past.isel(dict(zip(others, place, strict=True)))
@@ -71,96 +82,97 @@ class Extension:
             seen = self.estimate.cells.years_observed
             informed = seen[place[others.index("population")]] if "population" in others else seen.sum(0) > 0
             idle = 0 if trend.kind == "cohort" else int(np.argmax(informed[::-1]))
-            lasting, passing = self._shocks(trend, row, idle + self.options.horizon, rng)
-            for at, name in enumerate(trend.names):
-                index = np.broadcast_to(row[name].values, (self.count, template.shape[-1]))
-                future = self._continue(
-                    trend, name, label, row, index, informed, idle, lasting[at], passing[at], rng
-                )
-                paths[name][(slice(None), *place)] = np.hstack([index, future[:, -self.options.horizon :]])
+            shocks = self._shocks(trend, row, idle + horizon, rng)
+            for name, own_shocks in zip(trend.names, shocks, strict=True):
+                past = np.broadcast_to(row[name].values, (self.count, length))
+                future = self._continue(trend, _Index(name, label, row, past, informed, own_shocks), rng)
+                paths[name][(slice(None), *place)] = np.hstack([past, future[:, -horizon:]])
         return {name: xr.Variable(("draw", *others, template.dims[-1]), path) for name, path in paths.items()}
 
     def _shocks(self, trend: Trend, row: xr.Dataset, years: int, rng: np.random.Generator) -> np.ndarray:
-        """Lasting and passing shocks over (index, draw, year), correlated between the indices."""
+        """Shocks over (index, part, draw, year), correlated between the indices."""
         size = len(trend.names)
-        shocks = rng.standard_normal((2, self.count, size, years))
+        # Years come first, so that a longer forecast begins with the draws of a shorter one.
+        normal, scaling = rng.spawn(2)
+        shocks = np.moveaxis(normal.standard_normal((years, 3, self.count, size)), 0, -1)
         if self.estimate.model.innovations == "student" and trend.kind == "walk":
             # A Bayesian sigma is the scale of the t distribution; a classical one is its standard deviation.
             degrees = STUDENT_DEGREES - 2 * (self.estimate.method == "mle")
-            shocks *= np.sqrt(degrees / rng.chisquare(STUDENT_DEGREES, (2, self.count, 1, years)))
+            squares = scaling.chisquare(STUDENT_DEGREES, (years, 3, self.count, 1))
+            shocks = shocks * np.sqrt(degrees / np.moveaxis(squares, 0, -1))
         if size > 1:
             correlation = np.tile(np.eye(size), (self.count, 1, 1))
             for (i, first), (j, second) in combinations(enumerate(trend.names), 2):
                 correlation[:, i, j] = correlation[:, j, i] = row[f"correlation_{first}_{second}"].values
             values, vectors = np.linalg.eigh(correlation)
             shocks = (vectors * np.sqrt(np.maximum(values, 0))[:, None, :]) @ vectors.mT @ shocks
-        return shocks.swapaxes(1, 2) * ("shocks" in self.options.sources)
+        sources = self.options.sources
+        on = np.array(["shocks" in sources, "shocks" in sources, "misfit" in sources])
+        return np.moveaxis(shocks, 2, 0) * on[:, None, None]
 
-    def _continue(
-        self,
-        trend: Trend,
-        name: str,
-        label: str,
-        row: xr.Dataset,
-        index: np.ndarray,
-        informed: np.ndarray,
-        idle: int,
-        lasting: np.ndarray,
-        passing: np.ndarray,
-        rng: np.random.Generator,
-    ) -> np.ndarray:
-        """One index's paths. `idle` counts the last years of the data that did not inform it."""
-        horizon, title = self.options.horizon, f"{name}[{label}]" if label else name
-        if not index.any():
-            return np.zeros((self.count, horizon))
+    def _continue(self, trend: Trend, index: _Index, rng: np.random.Generator) -> np.ndarray:
+        """One index's paths, which end with the years of the forecast."""
+        if not index.past.any():
+            return np.zeros((self.count, self.options.horizon))
         own = trend.kind == "reverting" or (
-            "population" in row.coords and self.estimate.model._shares_trends()
+            "population" in index.row.coords and self.estimate.model._shares_trends()
         )
-        rule = "random-walk" if trend.kind == "cohort" else self.options.rule(name, label, own)
+        rule = "random-walk" if trend.kind == "cohort" else self.options.rule(index.name, index.label, own)
         if rule != "random-walk":
-            known = index[:, informed.argmax() : index.shape[1] - idle]
-            order, fit = fit_arima(
-                known.mean(0), None if rule == "auto" else tuple(map(int, rule)), own, title
-            )
-            self.dynamics[title] = f"ARIMA{order}"
-            if companion("drift", name) in self.estimate.model.priors:
-                warn(
-                    f"ARIMA dynamics estimate the drift of {name} anew, without your prior.", ForecastWarning
-                )
-            return continue_arima(known, order, fit, lasting, "drift" in self.options.sources, rng)
-        self.dynamics[title] = _DEFAULT_DYNAMICS[trend.kind]
-        sigma = row[companion("sigma", name)].values
+            return self._arima(index, None if rule == "auto" else tuple(map(int, rule)), own, rng)
+        self.dynamics[index.title] = _DEFAULT_DYNAMICS[trend.kind]
         if trend.kind == "walk":
-            split = self._split(name, row, index, informed, rng)
-            return continue_walk(index[:, -1], split, sigma, lasting[:, idle:], passing[:, idle:])
-        rho = row[companion("rho", name)].values
-        if trend.kind == "cohort":
-            return index[:, -1:] + continue_autoregression(
-                index[:, -1] - index[:, -2], rho, sigma, lasting
-            ).cumsum(1)
-        uncertain = "parameters" in self.options.sources and self.estimate.method != "mle"
-        mean = long_run_mean(index, rho, sigma, rng.standard_normal(self.count) * uncertain)
-        return mean[:, None] + continue_autoregression(index[:, -1] - mean, rho, sigma, lasting[:, idle:])
+            return self._walk(index, rng)
+        if trend.kind == "reverting":
+            return self._revert(index, rng)
+        innovations = index.get("sigma")[:, None] * index.shocks[0]
+        steps = autoregression(index.past[:, -1] - index.past[:, -2], index.get("rho"), innovations)
+        return index.past[:, -1:] + steps.cumsum(1)
 
-    def _split(
-        self, name: str, row: xr.Dataset, index: np.ndarray, informed: np.ndarray, rng: np.random.Generator
-    ) -> Split:
-        options, zeros = self.options, np.zeros(self.count)
-        drift, sigma = (row[companion(role, name)].values for role in ("drift", "sigma"))
-        if self.estimate.method == "mle":
-            drift = drift + sigma * rng.standard_normal(self.count) / np.sqrt(
-                max(int(np.ptp(np.flatnonzero(informed))), 1)
-            )
+    def _arima(
+        self, index: _Index, order: tuple[int, ...] | None, own: bool, rng: np.random.Generator
+    ) -> np.ndarray:
+        years = np.flatnonzero(index.informed)
+        known = index.past[:, years[0] : years[-1] + 1]
+        order, fit = fit_arima(known.mean(0), order, own, index.title)
+        self.dynamics[index.title] = f"ARIMA{order}"
+        if companion("drift", index.name) in self.estimate.model.priors:
+            warn(f"ARIMA dynamics estimate the drift of {index.name} without your prior.", ForecastWarning)
+        return continue_arima(known, order, fit, index.shocks[0], "drift" in self.options.sources, rng)
+
+    def _walk(self, index: _Index, rng: np.random.Generator) -> np.ndarray:
+        options, drift, sigma = self.options, index.get("drift"), index.get("sigma")
         if "drift" not in options.sources:
-            drift = zeros + row[companion("drift", name)].values.mean()
-        if (
-            not options.transient_shocks
-            or "shocks" not in options.sources
-            or informed.sum() < 4
-            or not sigma.all()
-        ):
-            return Split(drift, zeros, zeros)
-        split = split_shocks(index, informed, drift, sigma, rng)
-        if companion("drift", name) in self.estimate.model.priors or "drift" not in options.sources:
-            split = replace(split, drift=drift)
-        return split if options.jump_off == "filtered" else replace(split, last_shock=zeros)
+            drift = np.full(self.count, drift.mean())
+        elif self.estimate.method == "mle":
+            span = max(int(np.ptp(np.flatnonzero(index.informed))), 1)
+            drift = drift + sigma * rng.standard_normal(self.count) / np.sqrt(span)
+        steps = Steps.independent(drift, sigma)
+        passing, pace = options.transient_shocks and "shocks" in options.sources, "misfit" in options.sources
+        if (passing or pace) and index.informed.sum() >= _LEAST_YEARS_TO_LEARN and sigma.all():
+            believed = companion("drift", index.name) in self.estimate.model.priors
+            keep = believed or "drift" not in options.sources
+            steps = learn_steps(
+                index.past, index.informed, drift, sigma, rng, passing=passing, pace=pace, keep_drift=keep
+            )
+        if options.jump_off != "filtered":
+            steps = replace(steps, last_shock=np.zeros(self.count))
+        return index.past[:, -1:] + steps.future(index.shocks[..., -options.horizon :]).cumsum(1)
+
+    def _revert(self, index: _Index, rng: np.random.Generator) -> np.ndarray:
+        options, rho, sigma = self.options, index.get("rho"), index.get("sigma")
+        uncertain = "parameters" in options.sources and self.estimate.method != "mle"
+        mean = long_run_mean(index.past, rho, sigma, rng.standard_normal(self.count) * uncertain)
+        centred, zeros = index.past - mean[:, None], np.zeros(self.count)
+        steps = Steps.independent(zeros, sigma)
+        if "misfit" in options.sources and index.informed.sum() >= _LEAST_YEARS_TO_LEARN and sigma.all():
+            innovations = centred[:, 1:] - rho[:, None] * centred[:, :-1]
+            # The populations share one sigma, which understates a restless one and overstates a calm one.
+            squares = _POOLED_YEARS * sigma**2 + (innovations**2).sum(1)
+            sigma = np.sqrt(squares / rng.chisquare(_POOLED_YEARS + innovations.shape[1], self.count))
+            walked = np.column_stack([zeros, innovations.cumsum(1)])
+            steps = learn_steps(
+                walked, index.informed, zeros, sigma, rng, passing=False, pace=True, keep_drift=True
+            )
+        future = steps.future(index.shocks[..., -options.horizon :])
+        return mean[:, None] + autoregression(centred[:, -1], rho, future)
