@@ -1,0 +1,169 @@
+"""`bayesmort run`: the whole job, from a file to a report."""
+
+import shlex
+from argparse import Namespace
+from typing import Any
+
+import xarray as xr
+
+from bayesmort.cli import summaries
+from bayesmort.cli.commands.cv import validate
+from bayesmort.cli.options import (
+    LIFE_TABLE,
+    PAYMENTS,
+    SAMPLER,
+    chosen_models,
+    compared_by_default,
+    forecast_options,
+    given,
+    refuse_flags,
+)
+from bayesmort.cli.output import CV_FILES, FORECAST_FILES, Folder, save_fit
+from bayesmort.cli.parser import UsageError
+from bayesmort.cli.source import read_data
+from bayesmort.cli.terminal import Terminal
+from bayesmort.errors import DataError, check_count, check_levels, noting_warnings
+from bayesmort.fitting import Fit
+from bayesmort.fitting import fit as fit_model
+from bayesmort.fitting.api import Problem
+from bayesmort.forecasting import Forecast
+from bayesmort.forecasting.options import check_options
+from bayesmort.inference.settings import Settings
+from bayesmort.models import Model
+from bayesmort.report.longevity import Longevity, Valuation
+from bayesmort.report.page import Findings, render
+from bayesmort.validation import CrossValidation
+
+_FILES = (
+    "report.html",
+    "fit.nc",
+    "parameters.csv",
+    "life_expectancy.csv",
+    "annuity.csv",
+    *FORECAST_FILES,
+    *CV_FILES,
+)
+_CV_FLAGS = ("train", "cv_horizon", "window", "step", "checkpoint", "dask")
+_BASELINE = "naive"
+_HORIZON, _TEST_YEARS, _TEST_PERIODS = 30, 5, 3
+_USUAL_TRAINING, _LEAST_TRAINING = 10, 6
+
+
+def execute(args: Namespace, terminal: Terminal) -> None:
+    out = Folder(args.out, "run", _FILES, [args.data, args.exposure])
+    with noting_warnings() as doubts:
+        data = read_data(args)
+    terminal.show(summaries.of_data(data, terminal))
+    folds = _folds(args, data.sizes["year"], terminal)
+    default = compared_by_default(data.sizes["population"])
+    models = chosen_models(args, default if folds else default[:1])
+    if not folds and len(models) > 1:
+        raise UsageError("Without cross-validation nothing can choose between models. Give one --model.")
+    _check_before_sampling(args, data, models)
+
+    cv = validate(args, terminal, data, models, folds) if folds else None
+    name = _best(cv, terminal) if cv else next(iter(models))
+    terminal.begin(f"Fitting {name} to all the years")
+    options = given(args, "shock_years", *SAMPLER)
+    fit = fit_model(
+        data, models[name], seed=cv.seed if cv else args.seed, progress=terminal.progress, **options
+    )
+    save_fit(fit, out.file("fit.nc"), doubts)
+    out.table("parameters.csv", fit.summary(args.levels))
+    if cv:
+        out.scores(cv)
+    terminal.show(summaries.of_fit(fit))
+
+    terminal.begin("Forecasting")
+    forecast, values = _forecast_and_value(args, fit, terminal)
+    terminal.show(summaries.of_forecast(forecast))
+    out.forecast(forecast, args.levels)
+    if values:
+        terminal.show(summaries.of_longevity(values))
+        out.table("life_expectancy.csv", values.expectancies)
+        out.table("annuity.csv", values.annuities)
+
+    terminal.begin("Writing the report")
+    command = shlex.join(["bayesmort", *args.argv, *(["--seed", str(fit.seed)] if args.seed is None else [])])
+    findings = Findings(name, fit, forecast, cv, values, summaries.account(data, terminal), command)
+    page = render(findings, lambda: terminal.warnings)
+    out.file("report.html").write_text(page, encoding="utf-8")
+    out.finish(terminal)
+
+
+def _folds(args: Namespace, years: int, terminal: Terminal) -> dict[str, Any]:
+    """The arguments of `folds`: by default the last three periods, or what a short series allows."""
+    if args.no_cv:
+        refuse_flags(args, _CV_FLAGS, "has no use with --no-cv")
+        terminal.warn("The model was not cross-validated, so nothing shows how well it forecasts.")
+        return {}
+    train, horizon = args.train, args.cv_horizon
+    for name, value in given(args, "train", "cv_horizon").items():
+        check_count(name, value)
+    if train is None and horizon is None and years <= _LEAST_TRAINING:
+        refuse_flags(args, _CV_FLAGS, f"has no use: {years} years are too few to cross-validate")
+        terminal.warn(
+            f"{years} years are too few to cross-validate, so nothing shows how well the model forecasts."
+        )
+        return {}
+    if horizon is None:
+        horizon = max(1, min(_TEST_YEARS, years - (train or _LEAST_TRAINING)))
+    if train is None:
+        train = max(years - _TEST_PERIODS * horizon, min(_USUAL_TRAINING, years - horizon), 3)
+    if train + horizon > years:
+        raise DataError(
+            f"--train {train} and --cv-horizon {horizon} need {train + horizon} years, and the data have "
+            f"{years}. Lower one of them, or use --no-cv."
+        )
+    return {"train": train, "horizon": horizon, **given(args, "window", "step")}
+
+
+def _check_before_sampling(args: Namespace, data: xr.Dataset, models: dict[str, Model]) -> None:
+    """Raise for whatever would fail after the cross-validation, whichever model wins it."""
+    check_levels(args.levels)
+    Settings(**given(args, *SAMPLER))
+    for model in models.values():
+        with noting_warnings(hold=True):  # The fit and the valuation give them again.
+            problem = Problem.pose(data, model, args.method, args.shock_years or ())
+            horizon = _horizon(args, _valuation(args, problem.data))
+        check_options(
+            problem.model, problem.data, args.method, horizon, seed=args.seed, **forecast_options(args)
+        )
+
+
+def _valuation(args: Namespace, data: xr.Dataset) -> Valuation | None:
+    payments, table = given(args, *PAYMENTS), given(args, *LIFE_TABLE)
+    return Valuation.plan(data, args.annuity_age, args.valuation_year, payments, table)
+
+
+def _horizon(args: Namespace, valuation: Valuation | None) -> int:
+    return max(_HORIZON, valuation.horizon if valuation else 0) if args.horizon is None else args.horizon
+
+
+def _best(cv: CrossValidation, terminal: Terminal) -> str:
+    """The model of least CRPS. The baseline lets each age drift on its own, and is no basis for a reserve."""
+    ranking = list(cv.compare().index)
+    best = next((name for name in ranking if name != _BASELINE), _BASELINE)
+    if best == _BASELINE and len(cv.models) > 1:
+        raise RuntimeError(f"Only the {_BASELINE} baseline could be cross-validated. See the warnings above.")
+    if best != ranking[0]:
+        terminal.warn(
+            f"The {_BASELINE} baseline forecast the test years better than {best}, which is used all the "
+            "same. Try other models with --model."
+        )
+    return best
+
+
+def _forecast_and_value(args: Namespace, fit: Fit, terminal: Terminal) -> tuple[Forecast, Longevity | None]:
+    valuation, options = _valuation(args, fit.data), forecast_options(args)
+    forecast = fit.forecast(_horizon(args, valuation), **options)
+    if valuation is None:
+        return forecast, None
+    lifelong = (
+        forecast if len(forecast.years) >= valuation.horizon else fit.forecast(valuation.horizon, **options)
+    )
+    try:
+        return forecast, valuation.value(lifelong, forecast.years[-1])
+    except DataError as error:
+        terminal.warn(f"Life expectancy and the annuity are left out. {error}")
+        return forecast, None

@@ -1,0 +1,178 @@
+"""The flags that commands share. Most are None unless given, so that the library's default holds."""
+
+from argparse import ArgumentParser, BooleanOptionalAction
+from functools import partial
+
+from bayesmort.cli import syntax
+
+
+def add_reading(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "data",
+        metavar="DATA",
+        help="a CSV, xlsx, HMD or R file; a folder or zip of HMD files; or a data set, such as denmark",
+    )
+    flag = parser.add_argument_group("choosing data").add_argument
+    pairs = partial(flag, type=syntax.pair, action="append")
+    pairs(
+        "--where",
+        metavar="NAME=VALUE",
+        help="keep a population, sex, age or year, or a column's value: age=60..89, Cause=All; repeatable",
+    )
+    pairs("--drop", metavar="NAME=VALUE", help="leave out a population or ages: population=Spain; repeatable")
+    flag("--sex", help="female, male or total (default: both sexes)")
+    flag("--countries", type=syntax.names, action="extend", metavar="CODES", help="of an HMD folder: AUT,CZE")
+    flag(
+        "--group-ages",
+        type=syntax.edges,
+        metavar="EDGES",
+        help="merge ages: lower bounds, then the age that closes the last group, as in 0,1,5..95/5,inf",
+    )
+
+    note = "Most files need none of these. An error names the one to add."
+    flag = parser.add_argument_group("reading a file", note).add_argument
+    flag("--exposure", metavar="FILE", help="the exposures, if DATA holds deaths alone")
+    flag("--measure", choices=("deaths", "mx", "qx"), help="what the values are")
+    flag("--scale", type=float, metavar="N", help="rates are per N people")
+    flag(
+        "--columns",
+        type=syntax.pair,
+        action="append",
+        metavar="ROLE=HEADER",
+        help="name a column: deaths=Claims; repeatable",
+    )
+    flag("--sheet", action="append", metavar="NAME", help="a sheet or R object; repeatable")
+    flag(
+        "--replace",
+        type=syntax.replacement,
+        action="append",
+        metavar="OLD=NEW",
+        help="change whole cells: 01-Apr=1-4; repeatable",
+    )
+    flag("--ages", type=syntax.names, metavar="LABELS", help="label a table that has no ages of its own")
+    flag("--years", type=syntax.names, metavar="LABELS", help="label a table that has no years of its own")
+    flag("--period", choices=("middle",), help="place periods such as 2017-2019 at their middle year")
+    flag("--open-age", action=BooleanOptionalAction, help="whether a bare last age includes all older ages")
+    flag("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, a point or a comma")
+    flag("--encoding", metavar="NAME", help="the text's encoding, such as cp1250")
+
+
+def add_fitting(parser: ArgumentParser, several: bool) -> None:
+    flag = parser.add_argument_group("model").add_argument
+    flag(
+        "--model",
+        type=syntax.names,
+        action="extend",
+        metavar="NAMES" if several else "NAME",
+        help="lc, additive, multiplicative, cfm, joint-k, acfm, cbd, apc, rh, m6, m7, plat, gamm, "
+        "classical-lc or naive (default: "
+        + ("additive,cfm,naive, or lc,naive for one population)" if several else "additive)"),
+    )
+    flag(
+        "--model-option",
+        type=syntax.pair,
+        action="append",
+        metavar="NAME=VALUE",
+        help="an option of the models that have it: reference=Spain, innovations=student; repeatable",
+    )
+    flag("--likelihood", metavar="NAME", help="poisson, binomial or negative-binomial (default: a quasi one)")
+    flag(
+        "--shock-years",
+        type=syntax.years,
+        action="extend",
+        metavar="YEARS",
+        help="years whose mortality passes, such as 2020,2021",
+    )
+    flag = parser.add_argument_group("sampling").add_argument
+    flag("--method", choices=("nuts", "laplace", "mle"), default="nuts", help="(default: nuts)")
+    count = partial(flag, type=int, metavar="N")
+    count("--seed", help="the same seed gives the same numbers (default: a new one, which is printed)")
+    count("--draws", help="draws kept from each chain (default: 1000)")
+    count("--chains", help="(default: 4)")
+    count("--tune", help="warm-up iterations of NUTS")
+    count("--thin", help="iterations for each kept draw (default: as many as it takes to converge)")
+    flag("--target-accept", type=float, metavar="P", help="the acceptance rate that NUTS aims at")
+
+
+def add_forecasting(parser: ArgumentParser) -> None:
+    flag = parser.add_argument_group("forecast").add_argument
+    flag(
+        "--dynamics",
+        type=syntax.dynamics,
+        action="append",
+        metavar="RULE",
+        help="of kt: random-walk (default), auto, or an ARIMA order such as 0,1,1; or INDEX=RULE, repeated",
+    )
+    flag("--jump-off", choices=("filtered", "fitted", "observed"), help="where the forecast starts")
+    flag(
+        "--sources",
+        type=syntax.names,
+        metavar="NAMES",
+        help="of uncertainty: parameters,drift,shocks,misfit,noise (default: all; drift,shocks after mle)",
+    )
+    flag(
+        "--transient-shocks", action=BooleanOptionalAction, help="whether part of a shock lasts one year only"
+    )
+
+
+def add_paths(parser: ArgumentParser) -> None:
+    count = partial(parser.add_argument, type=int, metavar="N")
+    count("--draws", help="the number of future paths (default: one for each draw of the fit)")
+    count("--seed", help="(default: that of the fit)")
+
+
+def add_folds(parser: ArgumentParser, horizon: str, train: str) -> None:
+    flag = parser.add_argument_group("cross-validation").add_argument
+    count = partial(flag, type=int, metavar="YEARS")
+    count("--train", help=f"the length of the first training period (default: {train})")
+    count(horizon, help="the length of each test period (default: 5)")
+    flag("--window", choices=("expanding", "rolling"), help="train on all earlier years, or the last --train")
+    count("--step", help="how far each fold moves on (default: one test period)")
+    flag("--checkpoint", metavar="DIR", help="keep each finished fold here, and resume from it")
+    flag("--dask", metavar="ADDRESS", help="run the folds on this Dask scheduler, or on a 'local' cluster")
+
+
+def add_levels(parser: ArgumentParser, default: tuple[float, ...], meaning: str) -> None:
+    parser.add_argument(
+        "--levels",
+        type=syntax.levels,
+        default=default,
+        metavar="P,P",
+        help=f"{meaning} (default: {','.join(map(str, default))})",
+    )
+
+
+def add_annuity(parser: ArgumentParser, whole_book: bool) -> None:
+    flag = parser.add_argument_group("valuation").add_argument
+    flag(
+        "--interest",
+        type=syntax.interest,
+        required=whole_book,
+        default=0.02,
+        metavar="RATE",
+        help="a yearly rate, or spot rates by maturity as in 1=0.02,10=0.03 "
+        + ("(0.02 is 2%%)" if whole_book else "(default: 0.02, which is 2%%)"),
+    )
+    flag(
+        "--valuation-year",
+        type=int,
+        metavar="YEAR",
+        help="value at the start of this year (default: the year after the data end)",
+    )
+    flag("--frequency", type=int, default=1, metavar="N", help="payments a year (default: 1)")
+    flag("--timing", choices=("due", "immediate"), default="due", help="in advance (default), or in arrears")
+    flag("--indexation", type=float, default=0.0, metavar="RATE", help="yearly growth of the payments")
+    if not whole_book:
+        flag("--annuity-age", type=int, metavar="AGE", help="also that of the life expectancy (default: 65)")
+    else:
+        flag("--stress", type=float, metavar="SHARE", help="the fall in mortality to compare (default: 0.2)")
+    flag("--closure", choices=("kannisto", "linear"), help="of the oldest ages (default: kannisto)")
+    flag(
+        "--last-age", type=int, metavar="AGE", help="the last age read from the forecast, before the closure"
+    )
+    flag(
+        "--conversion",
+        choices=("constant-force", "uniform-deaths", "exponential"),
+        metavar="RULE",
+        help="from m to q: constant-force, uniform-deaths or exponential",
+    )

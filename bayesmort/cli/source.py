@@ -1,0 +1,127 @@
+"""The data that DATA and the reading flags describe."""
+
+import re
+import zipfile
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from bayesmort import datasets
+from bayesmort.cli.options import given, grouped, refuse_flags, unique
+from bayesmort.cli.parser import UsageError
+from bayesmort.data import check_data, group_ages
+from bayesmort.data.dataset import age_labels
+from bayesmort.errors import DataError
+from bayesmort.readers import read, read_hmd
+from bayesmort.readers.options import listing
+from bayesmort.readers.selection import within
+from bayesmort.readers.words import same_label
+
+_PLAIN = (
+    "exposure",
+    "measure",
+    "scale",
+    "sheet",
+    "ages",
+    "years",
+    "period",
+    "open_age",
+    "decimal",
+    "encoding",
+)
+_HMD_FILE = re.compile(r"(deaths|exposures)_[15]x1\.txt$", re.IGNORECASE)
+
+
+def read_data(args: Namespace) -> xr.Dataset:
+    """The dataset, with every step that led to it told in `attrs["read"]`."""
+    path, where = Path(args.data).expanduser(), grouped(args.where)
+    is_hmd = _holds_hmd(path)
+    if not is_hmd:
+        refuse_flags(args, ["countries"], "applies to a folder or zip of HMD files")
+    named = args.data.lower() in datasets.names() and not path.is_file() and not is_hmd
+    if not named and not path.exists():
+        raise DataError(
+            f"There is no file or folder {args.data!r}, nor such a data set: {', '.join(datasets.names())}."
+        )
+    if "sex" in where and args.sex is not None:
+        raise UsageError("Give --sex or --where sex=..., not both.")
+    if named or is_hmd or path.is_dir():
+        data = _known_layout(args, where, None if named else path)
+    else:
+        columns = {role: [name for name in names if name] for role, names in grouped(args.columns).items()}
+        replace = unique("--replace", args.replace)
+        data = read(path, columns=columns, where=where, replace=replace, **given(args, "sex", *_PLAIN))
+    for name, labels in grouped(args.drop).items():
+        if (dropped := _matching(data, name, labels, "--drop")).all():
+            raise DataError(f"--drop leaves no {name}.")
+        data = _noted(data.isel({name: ~dropped}), f"Left out: {name} {listing(labels)}.")
+    if args.group_ages:
+        data = group_ages(data, args.group_ages)
+        data = _noted(data, f"Ages grouped as {', '.join(age_labels(data))}.")
+    return check_data(data)
+
+
+def _holds_hmd(path: Path) -> bool:
+    if path.is_dir():
+        files = (file for depth in range(4) for file in path.glob("*/" * depth + "*_[15][xX]1.*"))
+        return any(_HMD_FILE.search(file.name) for file in files)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return sum(bool(_HMD_FILE.search(name)) for name in archive.namelist()) > 1
+    except (OSError, zipfile.BadZipFile):
+        return False  # The reader says what is wrong with it.
+
+
+def _known_layout(args: Namespace, where: dict[str, list[str]], hmd: Path | None) -> xr.Dataset:
+    for axis, example in (("age", "60..89"), ("year", "1990..2019")):
+        refuse_flags(
+            args,
+            [f"{axis}s"],
+            f"labels a table that has no {axis}s. To keep some, use --where {axis}={example}",
+        )
+    refuse_flags(args, [*_PLAIN, "columns", "replace"], "applies to a file, not to a data set or HMD folder")
+    sex, *others = where.pop("sex", [args.sex])
+    if others:
+        raise UsageError("Choose one sex, or leave it out for both.")
+    if hmd is None:
+        data = datasets.load(args.data, sex)
+        data = _noted(data, f"The data set {data.attrs['name']}, from {data.attrs['source']}.")
+        data = data if sex is None else _noted(data, f"Only sex {sex!r} kept.")
+    else:
+        data = read_hmd(hmd, args.countries, sex)
+    for name, labels in where.items():
+        kept = data.isel({name: _matching(data, name, labels, "--where")})
+        data = _noted(kept, f"Only {name} {listing(labels)} kept.")
+    return data
+
+
+def _matching(data: xr.Dataset, name: str, labels: list[str], flag: str) -> np.ndarray:
+    if name in ("age", "year"):
+        try:
+            return within(data[name].to_series(), name, labels)
+        except DataError:
+            first, last = data[name].values[[0, -1]]
+            raise DataError(
+                f"{flag} must give {name}s from {first} to {last}, as in {name}={first}..{last}; "
+                f"got {listing(labels)}."
+            ) from None
+    if name != "population":
+        raise UsageError(f"{flag} takes a population, an age or a year here; got {name!r}.")
+    # A place stands for both its sexes.
+    present = [data[coord].values for coord in ("population", "country") if coord in data.coords]
+    found = np.array(
+        [
+            [any(same_label(label, text) for text in own) for own in zip(*present, strict=True)]
+            for label in labels
+        ]
+    )
+    if not found.any(axis=1).all():
+        absent = labels[found.any(axis=1).argmin()]
+        raise DataError(f"There is no population {absent!r}. The data have {listing(present[0], 40)}.")
+    return np.logical_or.reduce(found)
+
+
+def _noted(data: xr.Dataset, line: str) -> xr.Dataset:
+    return data.assign_attrs(read="\n".join(filter(None, [data.attrs.get("read"), line])))

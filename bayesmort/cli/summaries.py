@@ -1,0 +1,70 @@
+"""The paragraphs that the commands print."""
+
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayesmort.actuarial.book_value import BookValue
+from bayesmort.cli.terminal import Terminal
+from bayesmort.data.description import describe_data
+from bayesmort.fitting import Fit
+from bayesmort.forecasting import Forecast
+from bayesmort.report import sentences, tables
+from bayesmort.report.longevity import Longevity
+from bayesmort.validation import CrossValidation
+
+_WIDTH = 100
+
+
+def account(data: xr.Dataset, terminal: Terminal) -> list[str]:
+    """How the data were read."""
+    return [terminal.reword(line) for line in data.attrs.get("read", "").splitlines()]
+
+
+def of_data(data: xr.Dataset, terminal: Terminal) -> str:
+    return _paragraph(f"Data: {describe_data(data)}", account(data, terminal))
+
+
+def of_scores(cv: CrossValidation) -> str:
+    return _paragraph(f"Cross-validation: {sentences.folds(cv)}", [], tables.scores(cv))
+
+
+def of_fit(fit: Fit) -> str:
+    return _paragraph(f"Fit: {fit.model.name} by {fit.method}, seed {fit.seed}", [sentences.convergence(fit)])
+
+
+def of_forecast(forecast: Forecast) -> str:
+    return _paragraph(f"Forecast: {forecast.years[0]}-{forecast.years[-1]}", [sentences.forecast(forecast)])
+
+
+def of_longevity(values: Longevity) -> str:
+    title = f"Aged {values.age} at the start of {values.year}: means with 95% intervals"
+    return _paragraph(title, [sentences.payments(values.payments)], tables.longevity(values))
+
+
+def of_book(result: BookValue, levels: Iterable[float], payments: Mapping[str, Any]) -> str:
+    best, levels = result.best_estimate, sorted(levels)
+    money = ("{:,.0f}" if best >= 10_000 else "{:,.2f}").format
+    risks = result.summary(levels).loc[["systematic", "total"] if result.value.size > 1 else ["total"]]
+    risks = risks.rename({"systematic": "mortality alone", "total": "with individual deaths"})
+    shown = ["sd", *(f"{kind}_{100 * level:g}" for level in levels for kind in ("var", "es"))]
+    stressed = float(result.stressed.mean())
+    notes = [
+        "var is the value at risk and es the expected shortfall; both include the best estimate.",
+        f"With a {100 * result.stress:g}% fall in mortality: {money(stressed)}"
+        + (f" ({stressed / best - 1:+.1%})." if best else "."),
+        *([] if result.value.size > 1 else ["The mortality has no draws, so its own risk is not measured."]),
+        sentences.payments(payments),
+        *result._notes,
+    ]
+    title = f"Book of {result.lives:,} {'annuity' if result.lives == 1 else 'annuities'}"
+    return _paragraph(f"{title}: best estimate {money(best)}", notes, risks[shown].map(money))
+
+
+def _paragraph(title: str, lines: Iterable[str], table: pd.DataFrame | None = None) -> str:
+    rows = [] if table is None else table.rename_axis(None).to_string().splitlines()
+    notes = [row for line in lines for row in textwrap.wrap(line, _WIDTH, break_on_hyphens=False)]
+    return "\n".join([title, *(f"  {row}" for row in [*rows, *notes])])

@@ -1,0 +1,1 @@
+"""The one-page report of `bayesmort run`, and the figures and sentences that it is made of."""

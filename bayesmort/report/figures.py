@@ -1,0 +1,22 @@
+"""Figures as PNG."""
+
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib import pyplot
+
+_DOTS_AN_INCH = 130
+
+
+def png(drawn: Any) -> bytes:
+    """The figure that holds the axes which a function of `bayesmort.plot` returned. It is then closed."""
+    axes = list(drawn.values()) if isinstance(drawn, Mapping) else drawn
+    figure = np.ravel(np.array(axes, dtype=object))[0].figure
+    content = io.BytesIO()
+    try:
+        figure.savefig(content, format="png", dpi=_DOTS_AN_INCH, facecolor="white")
+    finally:
+        pyplot.close(figure)
+    return content.getvalue()

@@ -1,0 +1,158 @@
+"""Life expectancy and an annuity at one age, as far as the data allow."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.actuarial import LifeTable
+from bayesmort.actuarial.interest import discount
+from bayesmort.actuarial.payments import annuity_payments
+from bayesmort.actuarial.risk import statistics, thin_tail
+from bayesmort.actuarial.single_ages import SingleAges
+from bayesmort.data.dataset import rate_name
+from bayesmort.errors import DataError, DataWarning, warn
+from bayesmort.forecasting import Forecast
+from bayesmort.forecasting.options import LONGEST_HORIZON
+
+_USUAL_AGE = 65
+_TAILS = (0.95, 0.995)
+
+
+@dataclass(frozen=True, eq=False)
+class Longevity:
+    """The values for those aged `age` at the start of `year`.
+
+    Attributes
+    ----------
+    expectancies
+        Complete life expectancy by population, `basis` and year: that of the "cohort", and of the
+        "period" tables of the last year of the data and of the forecast.
+    annuities
+        The value of 1 a year on the cohort's table, by population.
+    draws
+        The draws behind `annuities`.
+    """
+
+    age: int
+    year: int
+    payments: Mapping[str, Any]
+    table_options: Mapping[str, Any]
+    last_age: int
+    expectancies: pd.DataFrame
+    annuities: pd.DataFrame
+    draws: xr.DataArray
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """What is to be valued, checked against the data before any model is fitted."""
+
+    age: int
+    year: int
+    payments: Mapping[str, Any]
+    table_options: Mapping[str, Any]
+    last_age: int
+    horizon: int
+
+    @classmethod
+    def plan(
+        cls,
+        data: xr.Dataset,
+        age: int | None,
+        year: int | None,
+        payments: Mapping[str, Any],
+        table_options: Mapping[str, Any],
+    ) -> "Valuation | None":
+        """None, with a warning, if no age was asked for and the data cannot support the usual one."""
+        terms = dict(payments)
+        interest = terms.pop("interest")
+        discount(interest, annuity_payments(1, **terms)[0])
+        try:
+            ages = _single_ages(data)
+        except DataError as error:
+            if age is not None:
+                raise
+            warn(f"Life expectancy and the annuity are left out. {error}", DataWarning)
+            return None
+        last_age = last_age_read(data, table_options.get("last_age"))
+        if age is None and last_age < _USUAL_AGE:
+            warn(
+                f"Life expectancy and the annuity are left out: the rates end at age {last_age}, "
+                f"before {_USUAL_AGE}.",
+                DataWarning,
+            )
+            return None
+        if age is None:
+            age = max(_USUAL_AGE, int(ages[0]))
+            if age > _USUAL_AGE:
+                warn(f"The data start after age {_USUAL_AGE}, so the values are for age {age}.", DataWarning)
+        if not ages[0] <= age <= last_age:
+            raise DataError(f"annuity_age must be from {ages[0]} to {last_age} for these data; got {age}.")
+        first, last = data["year"].values[[0, -1]].tolist()
+        year, latest = last + 1 if year is None else year, last + LONGEST_HORIZON - (last_age - age)
+        if not first <= year <= latest:
+            raise DataError(f"valuation_year must be from {first} to {latest} for these data; got {year}.")
+        return cls(age, year, payments, table_options, last_age, max(1, year + last_age - age - last))
+
+    def value(self, forecast: Forecast, last_period: int) -> Longevity:
+        """The values from a forecast of at least `horizon` years."""
+        options = {**self.table_options, "from_age": self.age}
+        cohort = forecast.cohort(self.year - self.age, **options)
+        rows = [self._expectancy(cohort, "cohort", self.year)]
+        for year in (forecast.years[0] - 1, last_period):
+            rows.append(self._expectancy(forecast.period(year, **options), "period", year))
+        draws: Any = cohort.annuity(self.age, **self.payments)
+        if caution := thin_tail(draws.sizes["chain"] * draws.sizes["draw"], max(_TAILS)):
+            warn(caution, DataWarning)
+        interest = self.payments["interest"]
+        if isinstance(interest, Mapping):
+            interest = ",".join(f"{maturity:g}={rate:g}" for maturity, rate in interest.items())
+        terms = {"year": self.year, "age": self.age, **self.payments, "interest": interest}
+        annuities = _led_by(spread(draws, _TAILS), terms)
+        return Longevity(
+            self.age,
+            self.year,
+            self.payments,
+            self.table_options,
+            self.last_age,
+            pd.concat(rows),
+            annuities,
+            draws,
+        )
+
+    def _expectancy(self, table: LifeTable, basis: str, year: int) -> pd.DataFrame:
+        return _led_by(
+            spread(table.expectancy(self.age), ()), {"basis": basis, "year": year, "age": self.age}
+        )
+
+
+def last_age_read(data: xr.Dataset, wanted: int | None) -> int:
+    """The last age that a life table takes from a forecast of these data."""
+    ages = _single_ages(data)
+    if wanted is not None and wanted not in ages:
+        raise ValueError(f"last_age must be from {ages[0]} to {ages[-1]} for these data; got {wanted}.")
+    return int(ages[-1] if wanted is None else wanted)
+
+
+def spread(values: Any, levels: Iterable[float]) -> pd.DataFrame:
+    """The columns of `risk_summary` along the one other dimension. Where the draws are all alike, as in
+    the fitted years after "mle", the uncertainty is unknown rather than 0, and only the mean is given.
+    """
+    (dim,) = set(values.dims) - {"chain", "draw"}
+    draws = values.transpose(dim, ...).values.reshape(values.sizes[dim], -1)
+    table = pd.DataFrame(statistics(draws, levels), values.indexes[dim])
+    if not np.ptp(draws, axis=1).any():
+        table.iloc[:, 1:] = np.nan
+    return table.rename(columns={"lower": "lower_95", "upper": "upper_95"})
+
+
+def _single_ages(data: xr.Dataset) -> range:
+    return SingleAges(rate_name(data), data, "constant-force").ages
+
+
+def _led_by(table: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
+    return table.assign(**columns)[[*columns, *table.columns]]

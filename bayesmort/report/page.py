@@ -1,0 +1,187 @@
+"""One self-contained HTML page about a run."""
+
+import base64
+import platform
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from importlib import metadata, resources
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from bayesmort import __version__, plot
+from bayesmort.data.description import describe_data
+from bayesmort.errors import DataWarning, warn
+from bayesmort.fitting import Fit
+from bayesmort.forecasting import Forecast
+from bayesmort.report import sentences, tables
+from bayesmort.report.figures import png
+from bayesmort.report.longevity import Longevity
+from bayesmort.validation import CrossValidation
+
+_LIBRARIES = ("pymc", "nutpie", "numpy", "scipy")
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """Everything a run found. `cv` and `values` are None where it had to leave them out.
+
+    `used` is the label in `cv` of the model that was fitted, which may have become a simpler one.
+    """
+
+    used: str
+    fit: Fit
+    forecast: Forecast
+    cv: CrossValidation | None
+    values: Longevity | None
+    account: Sequence[str]
+    command: str
+
+
+@dataclass(frozen=True, eq=False)
+class _Figure:
+    caption: str
+    content: str
+
+
+@dataclass(frozen=True, eq=False)
+class _Section:
+    title: str
+    lead: str
+    points: Sequence[str] = ()
+    table: pd.DataFrame | None = None
+    note: str = ""
+    figures: Sequence[_Figure | None] = field(default_factory=list)
+
+
+def render(findings: Findings, warnings: Callable[[], Sequence[str]]) -> str:
+    """The page. `warnings` is asked last, so that any from drawing the figures stand at the top too."""
+    sections = [
+        *_values(findings),
+        _forecast(findings),
+        *_validation(findings),
+        _convergence(findings.fit),
+        _data(findings),
+    ]
+    versions = [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
+    template = resources.files("bayesmort.report").joinpath("page.html").read_text(encoding="utf-8")
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.from_string(template).render(
+        subject=describe_data(findings.fit.data),
+        fit=findings.fit,
+        sections=sections,
+        command=findings.command,
+        versions=", ".join([f"bayesmort {__version__}", f"Python {platform.python_version()}", *versions]),
+        warnings=list(warnings()),
+    )
+
+
+def _values(findings: Findings) -> list[_Section]:
+    if (values := findings.values) is None:
+        return [_Section("Life expectancy and annuity values", "Left out: the warnings at the top say why.")]
+    closure = "a linear run-off" if values.table_options.get("closure") == "linear" else "a Kannisto curve"
+    curve = partial(plot.life_expectancy, findings.forecast, age=values.age, **values.table_options)
+    return [
+        _Section(
+            "Life expectancy",
+            sentences.expectancy(values),
+            table=tables.expectancies(values),
+            note="Means with 95% intervals, in years. The cohort figure allows for future improvement; "
+            f"a period figure holds one year's rates fixed. Ages above {values.last_age} follow "
+            f"{closure}, whose own error is not in the intervals.",
+            figures=[_figure(f"Period life expectancy at {values.age}.", curve)],
+        ),
+        _Section(
+            "Annuity values",
+            sentences.annuity(values),
+            table=tables.annuities(values),
+            note=f"{sentences.payments(values.payments)} Valued at the start of {values.year}, with 95% "
+            "intervals. The value at risk (VaR) and the expected shortfall are for the whole run-off of a "
+            "large book: they leave out the chance of individual deaths.",
+            figures=[
+                _figure("The annuity's value over the simulated futures.", partial(plot.value, values.draws))
+            ],
+        ),
+    ]
+
+
+def _forecast(findings: Findings) -> _Section:
+    forecast, fit = findings.forecast, findings.fit
+    shocks = ", ".join(map(str, fit.shock_years))
+    return _Section(
+        "Forecast",
+        sentences.improvement(forecast),
+        note=sentences.forecast(forecast) + (f" Taken as passing shocks: {shocks}." if shocks else ""),
+        figures=[_figure("Observed and forecast death rates.", partial(plot.forecast, forecast))],
+    )
+
+
+def _validation(findings: Findings) -> list[_Section]:
+    if (cv := findings.cv) is None:
+        return [_Section("Models compared", "Nothing was cross-validated, so the forecast is untested.")]
+    used = findings.used
+    return [
+        _Section(
+            "Models compared",
+            sentences.comparison(cv, used),
+            table=tables.scores(cv),
+            note=f"From {sentences.folds(cv)}. CRPS is the error of the whole forecast distribution and "
+            "MAE that of its mean, both in units of the death rate, so the oldest ages weigh most. "
+            "Lower is better.",
+            figures=[_figure("Forecast error on unseen years.", partial(plot.scores, cv))],
+        ),
+        _Section(
+            "Calibration",
+            sentences.calibration(cv, used),
+            note=f"This tests single rates at most {len(cv.folds[0].test)} "
+            f"{'year' if len(cv.folds[0].test) == 1 else 'years'} ahead. An annuity rests on decades, "
+            "which these folds do not test.",
+            figures=[_figure("How often the intervals held what happened.", partial(plot.calibration, cv))],
+        ),
+    ]
+
+
+def _convergence(fit: Fit) -> _Section:
+    return _Section(
+        "Convergence and fit",
+        sentences.convergence(fit),
+        note=f"Model: {fit.model!r}, with the {fit.model._describe(fit.data)} likelihood.",
+        figures=[
+            _figure("The fitted parameters.", partial(plot.parameters, fit)),
+            _figure(
+                "Residuals by age and year. Blocks or diagonals of one colour are patterns the model misses.",
+                partial(plot.residuals, fit),
+            ),
+        ],
+    )
+
+
+def _data(findings: Findings) -> _Section:
+    data = findings.fit.data
+    counts = "deaths" in data and "exposure" in data
+    kind = (
+        "deaths and exposures"
+        if counts
+        else "probabilities of death"
+        if "qx" in data
+        else "central death rates"
+    )
+    labels = list(data["population"].values)
+    listed = [f"Populations: {', '.join(labels)}."] if len(labels) > 3 else []
+    return _Section(
+        "How the data were read",
+        f"The model saw {kind} for {describe_data(data)}.",
+        [*findings.account, *listed],
+    )
+
+
+def _figure(caption: str, draw: Callable[[], Any]) -> _Figure | None:
+    try:
+        return _Figure(caption, base64.b64encode(png(draw())).decode())
+    except ValueError as error:
+        warn(f"The report lacks a figure ({caption.partition('.')[0]}): {error}", DataWarning)
+        return None

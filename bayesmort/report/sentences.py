@@ -1,0 +1,147 @@
+"""What the results say, in plain words."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesmort.fitting import Fit
+from bayesmort.forecasting import Forecast
+from bayesmort.report.longevity import Longevity
+from bayesmort.validation import CrossValidation
+
+_SOURCES = {
+    "parameters": "the fitted parameters",
+    "drift": "the pace of improvement",
+    "shocks": "future shocks",
+    "misfit": "the model's misfit",
+}
+# Coverage is judged by how many more, or fewer, rates fall outside an interval than should.
+_TOO_MANY_MISSES, _TOO_FEW_MISSES = 1.6, 0.4
+
+
+def folds(cv: CrossValidation) -> str:
+    first, last, count = cv.folds[0], cv.folds[-1], len(cv.folds)
+    ahead = "1 year" if len(first.test) == 1 else f"up to {len(first.test)} years"
+    tested = "-".join(map(str, dict.fromkeys([first.test[0], last.test[-1]])))
+    return f"{count} {'fold' if count == 1 else 'folds'} testing {tested}, {ahead} ahead, seed {cv.seed}"
+
+
+def convergence(fit: Fit) -> str:
+    checks = fit.diagnostics
+    if not checks.converged:
+        verdict = "The fit has NOT converged, so do not rely on its numbers"
+    else:
+        verdict = "The fit converged"
+    if not np.isnan(checks.min_ess):
+        return (
+            f"{verdict}: R-hat at most {checks.max_rhat:.3f}, effective sample size at least "
+            f"{checks.min_ess:,.0f}, {checks.divergences} divergences."
+        )
+    nature = {
+        "laplace": " Its draws come from a normal approximation to the posterior.",
+        "mle": " It is a point estimate, so intervals leave out the uncertainty of the age pattern.",
+    }
+    return f"{verdict}.{nature.get(fit.method, '')}"
+
+
+def comparison(cv: CrossValidation, used: str) -> str:
+    ranking = cv.compare()
+    if len(ranking) == 1:
+        return f"Only {used} was scored, so nothing shows whether another model would do better."
+    best, second = ranking.index[:2]
+    gap, error = ranking.loc[second, ["difference", "se"]]
+    if np.isnan(error):
+        weight = "The test years are too few to tell whether that is chance."
+    elif gap > 2 * error:
+        weight = "That is more than twice its standard error."
+    else:
+        weight = "That is within twice its standard error, and may be chance."
+    choice = f"The forecast uses {used}" + ("." if used == best else f", since {best} is only a baseline.")
+    return (
+        f"The {best} model forecast the unseen years best, with an error (CRPS) "
+        f"{gap / ranking.loc[second, 'crps']:.1%} below that of {second}. {weight} {choice}"
+    )
+
+
+def calibration(cv: CrossValidation, used: str) -> str:
+    scores = cv.scores().loc[used]
+    held = {level: scores[f"coverage_{100 * level:g}"] for level in cv.levels}
+    facts = _listed(f"its {100 * level:g}% intervals held {share:.1%}" for level, share in held.items())
+    misses = [(1 - share) / (1 - level) for level, share in held.items()]
+    if max(misses) > _TOO_MANY_MISSES:
+        verdict = "They were too narrow, so the risk may be greater than this report shows."
+    elif min(misses) < _TOO_FEW_MISSES:
+        verdict = "They were wider than they needed to be."
+    else:
+        verdict = "That is about what they should hold."
+    return f"Of the {scores['cells']:,.0f} rates that {used} had not seen, {facts}. {verdict}"
+
+
+def forecast(forecast: Forecast) -> str:
+    rules: dict[str, list[str]] = {}
+    for index, rule in forecast.dynamics.items():
+        rules.setdefault(rule, []).append(index)
+    parts = []
+    if len(weights := forecast.weights) > 1:
+        parts.append(f"Stacked from {_listed(f'{model} ({share:.0%})' for model, share in weights.items())}.")
+    if rules:
+        named = (
+            f"{rule} for {_listed(of) if len(of) < 4 else f'{len(of)} indices'}" for rule, of in rules.items()
+        )
+        parts.append(f"Dynamics: {'; '.join(named)}.")
+    sources = _listed(_SOURCES[source] for source in forecast.sources if source in _SOURCES)
+    parts.append(f"The intervals allow for {sources}." if sources else "The rates carry no uncertainty.")
+    return " ".join(parts)
+
+
+def improvement(forecast: Forecast) -> str:
+    """The pace of the forecast, between its first and last years so that the jump-off plays no part."""
+    first, last = forecast.years[0], forecast.years[-1]
+    if first == last:
+        return f"The forecast covers {first} alone."
+    ends = [np.log(forecast.rates.sel(year=year).median(["chain", "draw"]).values) for year in (first, last)]
+    pace = np.expm1(np.mean(ends[1] - ends[0]) / (last - first))
+    return (
+        f"From {first} to {last}, the median forecast has death rates "
+        f"{'falling' if pace < 0 else 'rising'} by {abs(pace):.1%} a year, "
+        "averaged over all ages and populations."
+    )
+
+
+def expectancy(values: Longevity) -> str:
+    table = values.expectancies
+    cohort = table.loc[table["basis"] == "cohort", "mean"]
+    years = _range(cohort, " years")
+    return f"Those aged {values.age} at the start of {values.year} can expect to live another {years}."
+
+
+def annuity(values: Longevity) -> str:
+    table = values.annuities
+    worth = f"An annuity of 1 a year for life from age {values.age} is worth {_range(table['mean'], '')}."
+    if np.isnan(margin := (table["var_99.5"] / table["mean"] - 1).max()):
+        return worth
+    most = "" if len(table) == 1 else "up to "
+    return f"{worth} To cover 99.5% of the simulated futures takes {most}{margin:.1%} more."
+
+
+def payments(terms: Mapping[str, Any]) -> str:
+    interest, frequency = terms["interest"], terms["frequency"]
+    if isinstance(interest, Mapping):
+        rate = "spot rates of " + _listed(f"{100 * r:g}% at {t:g} years" for t, r in sorted(interest.items()))
+    else:
+        rate = f"{100 * interest:g}% interest"
+    often = {1: "yearly", 4: "quarterly", 12: "monthly"}.get(frequency, f"{frequency} times a year")
+    growth = f", indexed by {100 * terms['indexation']:g}% a year" if terms["indexation"] else ""
+    return f"Paid {often} in {'advance' if terms['timing'] == 'due' else 'arrears'}{growth}, at {rate}."
+
+
+def _range(means: Any, unit: str) -> str:
+    if len(means) == 1:
+        return f"{means.iloc[0]:.2f}{unit}"
+    return f"{means.min():.2f} ({means.idxmin()}) to {means.max():.2f}{unit} ({means.idxmax()})"
+
+
+def _listed(items: Iterable[str]) -> str:
+    *most, last = list(items) or [""]
+    return f"{', '.join(most)} and {last}" if most else last
