@@ -76,18 +76,29 @@ class Extension:
         others, length = [dim for dim in template.dims[:-1] if dim != "draw"], template.shape[-1]
         shape = (self.count, *(template.sizes[dim] for dim in others), length + horizon)
         paths = {name: np.empty(shape) for name in trend.names}
+        joint = self._joint_shocks(trend, rng)
         for place in np.ndindex(*shape[1:-1]):
             row = self._past.isel(dict(zip(others, place, strict=True)))
             label = ", ".join(str(row[dim].item()) for dim in others)
             seen = self.estimate.cells.years_observed
             informed = seen[place[others.index("population")]] if "population" in others else seen.sum(0) > 0
             idle = 0 if trend.kind == "cohort" else int(np.argmax(informed[::-1]))
-            shocks = self._shocks(trend, row, idle + horizon, rng)
+            shocks = self._shocks(trend, row, idle + horizon, rng) if joint is None else joint[place]
             for name, own_shocks in zip(trend.names, shocks, strict=True):
                 past = np.broadcast_to(row[name].values, (self.count, length))
                 future = self._continue(trend, _Index(name, label, row, past, informed, own_shocks), rng)
                 paths[name][(slice(None), *place)] = np.hstack([past, future[:, -horizon:]])
         return {name: xr.Variable(("draw", *others, template.dims[-1]), path) for name, path in paths.items()}
+
+    def _joint_shocks(self, trend: Trend, rng: np.random.Generator) -> np.ndarray | None:
+        """The shocks of each element of an index, if the posterior holds their correlation matrix."""
+        if (correlation := self._past.get(companion("correlation", trend.names[0]))) is None:
+            return None
+        places = correlation.shape[: correlation.ndim // 2]
+        root = np.linalg.cholesky(correlation.values.reshape(np.prod(places), -1))
+        idle = int(np.argmax(self.estimate.cells.observed.any((0, 1))[::-1]))
+        free = np.array([self._shocks(trend, self._past, idle + self.options.horizon, rng) for _ in root])
+        return np.tensordot(root, free, 1).reshape(*places, *free.shape[1:])
 
     def _shocks(self, trend: Trend, row: xr.Dataset, years: int, rng: np.random.Generator) -> np.ndarray:
         """Shocks over (index, part, draw, year), correlated between the indices."""
@@ -114,9 +125,8 @@ class Extension:
         """One index's paths, which end with the years of the forecast."""
         if not index.past.any():
             return np.zeros((self.count, self.options.horizon))
-        own = trend.kind == "reverting" or (
-            "population" in index.row.coords and self.estimate.model._shares_trends()
-        )
+        of_one = "population" in self._past[index.name].dims
+        own = trend.kind == "reverting" or (of_one and self.estimate.model._shares_trends())
         rule = "random-walk" if trend.kind == "cohort" else self.options.rule(index.name, index.label, own)
         if rule != "random-walk":
             return self._arima(index, None if rule == "auto" else tuple(map(int, rule)), own, rng)

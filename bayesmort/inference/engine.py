@@ -38,6 +38,9 @@ def solve(model: Model, cells: Cells, likelihood: Likelihood, settings: Settings
         if own is not None:
             posterior = _labelled(own, extended, cells)
             chained = posterior.attrs.pop("markov_chains", False)
+            if complaint := posterior.attrs.pop("complaint", None):
+                warn(f"The {model.name} fit has not converged: {complaint}.", ConvergenceWarning)
+                return Solution(posterior, Diagnostics(False))
             solution = Solution(posterior, diagnose(posterior, 0) if chained else Diagnostics(True))
         elif settings.method == "mle" and isinstance(model, Structure):
             posterior, converged = maximum_likelihood(model, extended)

@@ -8,6 +8,7 @@ from bayesmort.models.cbd import CBD, M6, M7
 from bayesmort.models.cfm import CFM
 from bayesmort.models.classical_lc import ClassicalLC
 from bayesmort.models.components import Fixed, Level, Loading
+from bayesmort.models.gamm import GAMM
 from bayesmort.models.joint_k import JointK
 from bayesmort.models.lee_carter import LC
 from bayesmort.models.multiplicative import Multiplicative
@@ -23,6 +24,7 @@ __all__ = [
     "APC",
     "CBD",
     "CFM",
+    "GAMM",
     "LC",
     "M6",
     "M7",

@@ -150,6 +150,7 @@ class Model:
         """The posterior over (chain, draw, ...), from a model with a solver of its own; else None.
 
         Draws that come from Markov chains say so with the attribute `markov_chains`, and are then checked.
+        A solver that has not converged gives the reason and a remedy in the attribute `complaint`.
         """
         return None
 

@@ -1,7 +1,7 @@
 """The data as a model sees them: a rate and a size for each cell."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,8 @@ class Cells:
     """Arrays over (population, age, year). A cell of size 0 does not enter the fit.
 
     `rate` is what the link models and `size` the exposure times the weight. `counted` says that the
-    sizes are real exposures, and not merely proportional to them.
+    sizes are real exposures, and not merely proportional to them. `origins` gives each population's
+    country and sex.
     """
 
     populations: np.ndarray
@@ -28,6 +29,7 @@ class Cells:
     rate: np.ndarray
     size: np.ndarray
     counted: bool
+    origins: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     @classmethod
     def from_data(cls, data: xr.Dataset, link: str) -> "Cells":
@@ -50,7 +52,11 @@ class Cells:
             raise DataError(f"qx is 1 at {describe_cells(certain)}, which needs link='logit'.")
         coords = (data[name].values for name in ("population", "age", "age_width", "year"))
         populations, ages, widths, years = coords
-        return cls(populations, ages, widths, years, scale, scale.from_data(rate), size, "exposure" in data)
+        countries = data["country"].values if "country" in data.coords else populations
+        sexes = data["sex"].values if "sex" in data.coords else ["total"] * len(populations)
+        origins = dict(zip(populations, zip(countries, sexes, strict=True), strict=True))
+        rate = scale.from_data(rate)
+        return cls(populations, ages, widths, years, scale, rate, size, "exposure" in data, origins)
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -1,0 +1,103 @@
+"""The covariate k_ct: the mean log rate of a country's age band, and its random walk with drift."""
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.models.cells import Cells
+from bayesmort.models.gamm.grouping import Grouping
+from bayesmort.models.start import fill_gaps, working_response
+
+# A short series cannot measure its own volatility, so a few steps of the usual size are added to it.
+_PRIOR_STEPS, _PRIOR_SIGMA = 2, 0.025
+
+
+def at_bounds(cells: Cells) -> np.ndarray:
+    """The observed cells whose rate has no logarithm or logit."""
+    return cells.observed & ((cells.rate == 0) | (cells.scale.binomial & (cells.rate >= 1)))
+
+
+def observed_levels(cells: Cells) -> np.ndarray:
+    """The rates on the link's scale.
+
+    A zero stands for half a death where many were expected, and for the series' usual rate where hardly
+    one was. A probability of 1 is treated alike.
+    """
+    response, weights = working_response(cells)
+    usual = ((weights * response).sum(-1) / np.maximum(weights.sum(-1), 1e-300))[..., None]
+    mean = cells.scale.mean(usual)
+    size = cells.size if cells.counted else weights / cells.scale.variance(mean)
+    rate = np.where(cells.rate > 0, cells.rate, mean / (1 + 2 * mean * size))
+    if cells.scale.binomial:
+        rate = np.where(rate < 1, rate, 1 - (1 - mean) / (1 + 2 * (1 - mean) * size))
+    return np.where(cells.observed, cells.scale.predictor(rate), 0)
+
+
+def band_means(levels: np.ndarray, observed: np.ndarray, grouping: Grouping) -> np.ndarray:
+    """k_ct over (country, band, year); NaN where a whole band is missing.
+
+    A missing cell keeps its series' distance from the mean in the nearest years, so that the mean
+    does not jump when a series enters or leaves.
+    """
+    used = observed.any(-1, keepdims=True)
+    count, series = grouping.total(observed), grouping.total(used)
+    distance = np.zeros(levels.shape) + (levels.sum(-1) / np.maximum(observed.sum(-1), 1))[..., None]
+    flat = (-1, levels.shape[-1])
+    for _ in range(1 if observed.all() else 30):
+        distance = (distance - grouping.spread(grouping.total(distance * used) / series)) * used
+        means = grouping.total((levels - distance) * observed) / np.maximum(count, 1)
+        distance = (levels - grouping.spread(means)).reshape(flat)
+        distance = fill_gaps(distance, observed.reshape(flat), trending=False).reshape(levels.shape)
+    return np.where(count > 0, means, np.nan)
+
+
+def filled(means: np.ndarray) -> np.ndarray:
+    """The means with their gaps bridged by straight lines, and their ends continued by the drift."""
+    rows = means.reshape(-1, means.shape[-1])
+    return fill_gaps(rows, np.isfinite(rows), trending=True).reshape(means.shape)
+
+
+def walk_posterior(means: np.ndarray, count: int | None, rng: np.random.Generator) -> xr.Dataset:
+    """`count` draws of the walks and of the years they miss, or the classical estimates if it is None."""
+    rows = means.reshape(-1, means.shape[-1])
+    known, lines = np.isfinite(rows), filled(rows)
+    drift, span = (lines[:, -1] - lines[:, 0]) / (rows.shape[1] - 1), np.empty(len(rows))
+    shocks = np.zeros(rows.shape)
+    for at, years in enumerate(map(np.flatnonzero, known)):
+        gaps, span[at] = np.diff(years), np.ptp(years)
+        shocks[at, years[1:]] = (np.diff(rows[at, years]) - drift[at] * gaps) / np.sqrt(gaps)
+    squares, freedom = shocks @ shocks.T, known.sum(1) - 2
+    if count is None:
+        sigma, drift, paths = np.sqrt(squares.diagonal() / freedom)[None], drift[None], lines[None]
+    squares = squares + _PRIOR_STEPS * _PRIOR_SIGMA**2 * np.eye(len(rows)) * (1e-6 if count is None else 1)
+    scale = np.sqrt(squares.diagonal())
+    correlation = squares / np.outer(scale, scale)
+    if count is not None:
+        root = np.linalg.cholesky(correlation)
+        sigma = scale / np.sqrt(rng.chisquare(freedom + _PRIOR_STEPS, (count, len(rows))))
+        drift = drift + sigma / np.sqrt(span) * (rng.standard_normal(sigma.shape) @ root.T)
+        paths = np.tile(lines, (count, 1, 1))
+        if not known.all():
+            steps = drift[..., None] + sigma[..., None] * (root @ rng.standard_normal(paths.shape))
+            paths = _pinned(steps.cumsum(-1), rows)
+    dims, shape = ("draw", "country", "band"), (-1, *means.shape[:2])
+    return xr.Dataset(
+        {
+            "kct": ((*dims, "year"), paths.reshape(-1, *means.shape)),
+            "drift_kct": (dims, drift.reshape(shape)),
+            "sigma_kct": (dims, sigma.reshape(shape)),
+            "correlation_kct": (
+                ("country", "band", "other_country", "other_band"),
+                correlation.reshape(means.shape[:2] * 2),
+            ),
+        }
+    )
+
+
+def _pinned(free: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Free walks over (draw, row, year), made to pass through the known values of each row."""
+    identity = np.eye(rows.shape[1])
+    for at, row in enumerate(rows):
+        known = np.isfinite(row)
+        bridge = fill_gaps(identity, np.broadcast_to(known, identity.shape), trending=False)
+        free[:, at] = np.where(known, row, free[:, at] + (np.nan_to_num(row) - free[:, at]) @ bridge)
+    return free

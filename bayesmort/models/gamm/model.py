@@ -1,0 +1,175 @@
+"""The generalised additive mixed model of Dastranj and Kolář (2023)."""
+
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.errors import DataError, DataWarning, check_choice, check_count, warn
+from bayesmort.models.base import Model, Surface, Trend
+from bayesmort.models.builder import Builder
+from bayesmort.models.cells import Cells
+from bayesmort.models.gamm import covariates, posterior, sampling, terms
+from bayesmort.models.gamm.grouping import Grouping
+from bayesmort.models.gamm.regression import Mode, Regression, find_mode
+from bayesmort.models.likelihoods import Likelihood
+from bayesmort.models.start import working_response
+from bayesmort.models.trends import STUDENT_DEGREES
+
+_LEAST_EFFECTIVE_PROPOSALS = 10
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class GAMM(Model):
+    """Log rates as smooth functions of their own means and of the cohort (Dastranj and Kolář, 2023).
+
+    The predictor is a[s,x] + f(kct) + f[s,x](kct) + g(t − x) + u[i,x] + h[i,x](kt) + r[i,x](t − x), for
+    population i of sex s. kct is the mean log rate of a country's age band, and kt the mean over all.
+    They are forecast as correlated random walks with drift. The coefficients are integrated out, so no
+    Markov chain is needed, and "nuts" is fitted as "laplace".
+
+    Parameters
+    ----------
+    split
+        The age, or ages, at which a new band starts. None gives a single band.
+    errors
+        "size-aware" weighs each cell by its expected deaths over a learned dispersion, and takes zero
+        deaths as they are. "equal" gives every log rate the same variance, as the paper does.
+    trim
+        If given, cells whose log rate is further than this from a first fit are left out of a second
+        one, with a warning. The paper uses 0.07.
+    linear
+        Whether to fit the linear mixed model instead: quadratic in kct and kt, and linear in the cohort.
+    """
+
+    name = "gamm"
+
+    split: int | tuple[int, ...] | None = 45
+    errors: str = "size-aware"
+    trim: float | None = None
+    linear: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("errors", self.errors, ("size-aware", "equal"))
+        check_choice("linear", self.linear, (True, False))
+        if isinstance(self.split, Iterable) and not isinstance(self.split, str):
+            object.__setattr__(
+                self, "split", tuple(sorted({check_count("split", age) for age in self.split}))
+            )
+        elif self.split is not None:
+            object.__setattr__(self, "split", check_count("split", self.split))
+        if self.trim is not None and (
+            isinstance(self.trim, bool)
+            or not isinstance(self.trim, numbers.Real)
+            or not 0 < self.trim < np.inf
+        ):
+            raise ValueError(f"trim must be a positive number, such as 0.07, or None; got {self.trim!r}.")
+        if self.priors or self.likelihood == "negative-binomial":
+            raise ValueError("The gamm model takes neither priors nor the negative binomial.")
+        if self.errors == "equal" and self.likelihood is not None:
+            raise ValueError(f"errors='equal' is a normal likelihood, and cannot be {self.likelihood!r} too.")
+
+    def _method(self, requested: str) -> str:
+        return "mle" if requested == "mle" else "laplace"
+
+    def _grouping(self, cells: Cells) -> Grouping:
+        return Grouping.of(cells, (self.split,) if isinstance(self.split, int) else self.split or ())
+
+    def _solve(
+        self,
+        cells: Cells,
+        likelihood: Likelihood,
+        method: str,
+        chains: int,
+        draws: int,
+        rng: np.random.Generator,
+    ) -> xr.Dataset:
+        grouping, point, exact = self._grouping(cells), method == "mle", likelihood.kind == "exact"
+        grouping.check(cells)
+        levels = covariates.observed_levels(cells)
+        means = covariates.band_means(levels, cells.observed, grouping)
+        mode = self._mode(cells, grouping, levels, covariates.filled(means), exact)
+        chains, draws = (1, 1) if point else (chains, draws)
+        proposals, weights = (
+            (mode.log_scales[None], np.ones(1)) if point else sampling.weighted_scales(mode, rng)
+        )
+        chosen = rng.choice(len(weights), chains * draws, p=weights)
+        values = posterior.curves(mode, proposals, chosen, grouping, None if point else rng)
+        values["smooth_kct"] += values["kct_grid"]
+        values.update(covariates.walk_posterior(means, None if point else len(chosen), rng))
+        values["kt"] = ("draw", "year"), np.tensordot(values["kct"], grouping.shares(cells), ((1, 2), (0, 1)))
+        if self.innovations == "student" and not point:
+            values["sigma_kct"] *= np.sqrt(1 - 2 / STUDENT_DEGREES)
+        if not exact:
+            values.update(posterior.dispersion(mode, len(chosen)))
+        chained = {
+            name: (("chain", *value.dims), value.values.reshape(chains, draws, *value.shape[1:]))
+            for name, value in values.data_vars.items()
+            if "draw" in value.dims
+        }
+        labels = grouping.labels | {f"other_{dim}": grouping.labels[dim] for dim in ("country", "band")}
+        values = values.drop_vars(chained).assign(chained).merge(posterior.checks(mode, cells))
+        if not mode.settled:
+            values.attrs["complaint"] = "its weights and smoothness did not settle"
+        elif not point and (effective := 1 / (weights**2).sum()) < _LEAST_EFFECTIVE_PROPOSALS:
+            values.attrs["complaint"] = f"the draws of its prior scales are worth only {effective:.0f}"
+        if "complaint" in values.attrs:
+            values.attrs["complaint"] += (
+                ". Merge sparse ages with bayesmort.group_ages, or choose another model"
+            )
+        return values.assign_coords(labels)
+
+    def _mode(
+        self, cells: Cells, grouping: Grouping, levels: np.ndarray, kct: np.ndarray, exact: bool
+    ) -> Mode:
+        if self.errors == "equal" and (count := covariates.at_bounds(cells).sum()):
+            warn(
+                f"{count} rates of 0 or 1 have no logarithm or logit. Each is moved by up to half a death. "
+                "errors='size-aware' takes them as they are.",
+                DataWarning,
+            )
+        declared = terms.declare(terms.ranges(kct, cells, grouping), self.linear)
+        columns = terms.design(declared, kct, cells, grouping)
+        group = grouping.sex[:, None] * len(cells.ages) + np.arange(len(cells.ages))
+        # On average the rates move one for one with their mean, so the smooths shrink towards that.
+        offset, weights = grouping.spread(kct), np.minimum(working_response(cells)[1], 1e4)
+
+        def fit(kept: Cells) -> Mode:
+            start = Regression(declared, columns, group, levels - offset, weights * kept.observed)
+            return find_mode(start, kept, levels, offset, self.errors, exact)
+
+        mode = fit(cells)
+        if (
+            self.trim is None
+            or not (far := cells.observed & (abs(levels - mode.predictor) > self.trim)).any()
+        ):
+            return mode
+        try:
+            grouping.check(cells.without(far))
+        except DataError as error:
+            raise DataError(f"trim={self.trim} leaves too little to fit. Raise it. {error}") from None
+        warn(
+            f"trim={self.trim} leaves {far.sum():,} of {cells.observed.sum():,} cells out of the second fit.",
+            DataWarning,
+        )
+        return fit(cells.without(far))
+
+    def _build(self, cells: Cells, likelihood: Likelihood) -> Builder:
+        raise ValueError("The gamm model integrates its coefficients out, and has no PyMC model.")
+
+    def _trends(self) -> tuple[Trend, ...]:
+        return (Trend("walk", ("kct",)),)
+
+    def _surface(self, values: xr.Dataset, cells: Cells) -> Surface:
+        grids = {dim: values[dim] for dim in ("kct_grid", "cohort_grid", "kt_knot", "year_knot")}
+        ends = {
+            dim: grid.values.T[[0, -1]] for dim, grid in (grids | {"kct_knot": values["kct_at_knot"]}).items()
+        }
+        return terms.surface(terms.declare(ends, self.linear), values, cells, self._grouping(cells))
+
+    def _describe(self, data: xr.Dataset) -> str:
+        likelihood = self._likelihood(data)
+        return f"normal errors on the {likelihood.link} scale" if self.errors == "equal" else likelihood.name

@@ -1,0 +1,68 @@
+"""From the mode to the labelled variables that a fit reports."""
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.limits import check_limit
+from bayesmort.models.cells import Cells
+from bayesmort.models.gamm.grouping import Grouping
+from bayesmort.models.gamm.regression import Mode
+from bayesmort.models.gamm.sampling import coefficient_draws
+
+_LAGS = 10
+
+
+def curves(
+    mode: Mode, proposals: np.ndarray, chosen: np.ndarray, grouping: Grouping, rng: np.random.Generator | None
+) -> xr.Dataset:
+    """Each term's values on its grid and each prior scale, over draws that have `chosen` a proposal."""
+    regression = mode.regression
+    terms, (populations, ages) = regression.terms, regression.group.shape
+    units = ((populations, ages), (len(grouping.labels["sex"]), ages), ())
+    shapes = [(len(chosen), *units[term.tier], *([len(term.basis)] if term.dim else [])) for term in terms]
+    check_limit("VALUES", sum(map(np.prod, shapes)), "Draws × parameters", "Ask for fewer draws")
+    values = [np.empty(shape) for shape in shapes]
+    for draws, tiers in coefficient_draws(mode, proposals, chosen, rng):
+        for term, out in zip(terms, values, strict=True):
+            own, tiers[term.tier] = np.split(tiers[term.tier], [term.basis.shape[1]], axis=1)
+            out[draws] = np.moveaxis(term.basis @ own, -1, 0).reshape(len(draws), *out.shape[1:])
+    variables = {term.name: (("draw", *term.dims), out) for term, out in zip(terms, values, strict=True)}
+    for part, scale in zip(regression.learned, np.exp(proposals[chosen].T), strict=True):
+        variables[f"scale_{part.name}"] = (("draw",), scale)
+    grids = {term.dim: term.grid() for term in terms if term.dim}
+    # The knots of the curves by sex and age differ between the age bands.
+    by_band = grids.pop("kct_knot")
+    coords = {
+        **grids,
+        "kct_knot": np.arange(by_band.shape[1]),
+        "kct_at_knot": (("band", "kct_knot"), by_band),
+    }
+    return xr.Dataset(variables, coords)
+
+
+def checks(mode: Mode, cells: Cells) -> xr.Dataset:
+    """Each term's effective degrees of freedom, and the residuals' autocorrelation pooled over the series."""
+    regression = mode.regression
+    fitted, _ = regression.fitted(mode.log_scales)
+    residuals = (regression.response - fitted) * np.sqrt(regression.weights)
+    lags = np.arange(1, min(_LAGS, len(cells.years) - 1) + 1)
+    products = np.array([(residuals[..., lag:] * residuals[..., :-lag]).sum() for lag in lags])
+    return xr.Dataset(
+        {
+            "edf": ("term", regression.freedom(mode.log_scales)),
+            "residual_autocorrelation": ("lag", products / max((residuals**2).sum(), 1e-300)),
+        },
+        {"term": np.array([term.name for term in regression.terms], dtype=object), "lag": lags},
+    )
+
+
+def dispersion(mode: Mode, count: int) -> xr.Dataset:
+    """log φ under the names that the other models use. It is estimated, and the same in every draw."""
+    log_phi = np.log(mode.dispersion)
+    by_population = log_phi.mean(1)
+    return xr.Dataset(
+        {
+            "dispersion_population": ("population", by_population) if len(log_phi) > 1 else by_population[0],
+            "dispersion_age": ("age", log_phi[0] - by_population[0]),
+        }
+    ).expand_dims(draw=count)
