@@ -101,7 +101,8 @@ def _stationary(series: np.ndarray) -> bool:
         # The only warning is that the p-value lies outside the table, and we use the statistic.
         warnings.simplefilter("ignore")
         statistic, _, _, critical = kpss(series, nlags=int(3 * np.sqrt(len(series)) / 13))
-    return bool(statistic < critical["5%"])
+    # A second difference makes long forecasts explode, so it takes strong evidence.
+    return bool(statistic < critical["1%"])
 
 
 def _is_regular(fit: Any) -> bool:

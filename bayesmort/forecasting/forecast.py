@@ -176,8 +176,13 @@ class Forecast:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the draws, and the fits they came from, to one netCDF file that `bayesmort.load` opens."""
-        draws = xr.Dataset({"rates": self.rates.compute(), "predictive": self.predictive.compute()})
-        groups = {"forecast": draws, **({"indices": self.indices} if self.indices else {})}
+        everyone, dims = np.arange(self.data.sizes["population"]), ("year", "chain", "draw", "population", "age")
+        draws = [
+            storage.Stream("forecast", name, dims, self._future(self.years, everyone, name == "predictive"))
+            for name in ("rates", "predictive")
+        ]
+        labels = self._coords.assign_coords(year=np.array(self.years))
+        groups = {"forecast": labels, **({"indices": self.indices} if self.indices else {})}
         settings: dict[str, Any] = {
             "seed": self.seed,
             "warnings": self.warnings,
@@ -186,11 +191,13 @@ class Forecast:
         }
         for number, (model, part) in enumerate(self._parts.items()):
             record = part.estimate.to_record()
-            settings["parts"].append({"label": model, "options": part.options.as_json(), **record.settings})
+            # A default number of draws is written out, since a later release may have another.
+            options = part.options.as_json() | ({"draws": part.count} if part.layout[0] == 1 else {})
+            settings["parts"].append({"label": model, "options": options, **record.settings})
             groups |= record.under(f"part_{number}")
             if part.options.exposure is not None:
                 groups["exposure"] = part.options.exposure.to_dataset()
-        storage.write(path, "forecast", storage.Record(settings, groups))
+        storage.write(path, "forecast", storage.Record(settings, groups), draws)
 
     @classmethod
     def _from_record(cls, record: storage.Record) -> "Forecast":
@@ -210,14 +217,12 @@ class Forecast:
         if self._saved is not None:
             draws = self._saved.groups["forecast"]["predictive" if predictive else "rates"].values
             for year in years:
-                yield draws[..., year - self.years[0]][:, :, populations].reshape(
-                    -1, len(populations), draws.shape[3]
-                )
+                yield draws[year - self.years[0]][:, :, populations].reshape(-1, len(populations), draws.shape[4])
             return
         for slabs in zip(
             *(part.sweep(years, populations, predictive) for part in self._parts.values()), strict=True
         ):
-            yield slabs[0] if len(slabs) == 1 else np.concatenate(slabs)
+            yield _mixed(slabs)
 
     def _past(self, years: range, populations: np.ndarray, past: str) -> Iterator[np.ndarray]:
         if past == "observed":
@@ -231,7 +236,7 @@ class Forecast:
             for part in self._parts.values()
         )
         for slabs in zip(*sweeps, strict=True):
-            yield np.concatenate(slabs)
+            yield _mixed(slabs)
 
     def _surface(self, past: str = "fitted") -> actuarial.RateSurface:
         check_choice("past", past, ("fitted", "observed"))
@@ -278,3 +283,11 @@ class Forecast:
 
     def _repr_html_(self) -> str:
         return as_html(f"Forecast of {rate_name(self.data)}", self._facts(), self.warnings)
+
+
+def _mixed(slabs: tuple[np.ndarray, ...]) -> np.ndarray:
+    """Several models' draws, shuffled so that any slice of them is still the mixture."""
+    if len(slabs) == 1:
+        return slabs[0]
+    # Saved forecasts pair past and future draws by this order, and NumPy never changes RandomState's stream.
+    return np.concatenate(slabs)[np.random.RandomState(0).permutation(sum(map(len, slabs)))]

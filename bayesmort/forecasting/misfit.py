@@ -26,7 +26,7 @@ _GRID = np.array(list(product(_RHO, _LEVEL_SD, _SLOPE_SD, _NOISE_MULTIPLE))).T.c
 _SAME_AGE, _NEARBY_AGES, _EVERYWHERE = 5.0, 4.0, 2.0
 _NEARBY_YEARS = 8.0
 _FREE_CONSTANT = 0.5**2
-_UNSEEN_TREND = 1.2
+_UNSEEN_TREND = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,7 @@ class Layer:
     probability: np.ndarray
     state: np.ndarray
     root: np.ndarray
+    ages: np.ndarray
     years_seen: np.ndarray
 
     @property
@@ -65,10 +66,11 @@ class Layer:
         constant = state[0] + state[3] * first
         level = state[1] + state[4] * first + state[5] * second
         slope = state[2] + state[6] * first + state[7] * second + state[8] * third
+        change = np.exp(_volatility_change(self.ages) * shocks())
+        level_sd, slope_sd = level_sd * change, slope_sd * change
         # The fitted trend has absorbed the misfit's own mean step, which is therefore as unsure as a drift.
-        slope = slope + level_sd * shocks() * (
-            _UNSEEN_TREND / np.sqrt(self.years_seen[row], dtype=np.float32)
-        )
+        unseen = _UNSEEN_TREND / np.sqrt(self.years_seen[row], dtype=np.float32)
+        slope = slope + level_sd * unseen * shocks()
         del state
         while True:
             level = rho * level + slope + level_sd * shocks()
@@ -83,6 +85,14 @@ class Misfit:
     own: Layer
     shared: Layer | None
     dispersion: np.ndarray
+
+
+def _volatility_change(ages: np.ndarray) -> np.ndarray:
+    """The standard deviation of log(future volatility / past volatility).
+
+    It is largest for young adults, whose mortality turns with drugs, violence and new infections.
+    """
+    return (0.3 + 0.35 * np.exp(-(((ages - 30) / 15) ** 2))).astype(np.float32)
 
 
 def learn_misfit(estimate: Estimate) -> Misfit:
@@ -155,7 +165,7 @@ def _learn_layer(
     probability /= probability.sum(-1, keepdims=True)
     noise = variances * (probability @ _GRID[3])[..., None]
     root = age_correlation_root(residuals, noise, ages, min(5, years // 2))
-    return Layer(probability, states, root, np.maximum((variances > 0).sum(-1) - 1, 2))
+    return Layer(probability, states, root, ages, np.maximum((variances > 0).sum(-1) - 1, 2))
 
 
 def _constant_variance(residuals: np.ndarray, variances: np.ndarray) -> np.ndarray:

@@ -11,8 +11,8 @@ import numpy as np
 
 # Variances as shares of a step's, with their prior probabilities. A step holds two passing shocks.
 _PASSING = {0.0: 0.35, 0.075: 0.22, 0.15: 0.17, 0.225: 0.12, 0.3: 0.08, 0.375: 0.04, 0.45: 0.02}
-_PACE = {0.0: 0.3, 0.04: 0.25, 0.1: 0.2, 0.25: 0.15, 0.6: 0.1}
-_PACE_DECAY = 0.93
+_PACE = {0.0: 0.25, 0.04: 0.2, 0.1: 0.2, 0.25: 0.2, 0.6: 0.15}
+_PACE_DECAY = 0.95
 
 
 @dataclass(frozen=True)
