@@ -1,0 +1,26 @@
+"""Matplotlib plots of data, fits, forecasts, cross-validations, tables and values.
+
+Each function draws on `ax`, or on a new figure, and returns its Axes: one for a single panel, otherwise a
+flat array. None of them shows the figure or changes Matplotlib's settings.
+"""
+
+from bayesmort.plot.checks import predictive_check, residuals
+from bayesmort.plot.expectancy import life_expectancy
+from bayesmort.plot.forecasts import cohort, forecast
+from bayesmort.plot.posterior import indices, parameters
+from bayesmort.plot.validation import calibration, folds, scores
+from bayesmort.plot.values import value
+
+__all__ = [
+    "calibration",
+    "cohort",
+    "folds",
+    "forecast",
+    "indices",
+    "life_expectancy",
+    "parameters",
+    "predictive_check",
+    "residuals",
+    "scores",
+    "value",
+]

@@ -1,0 +1,83 @@
+"""The marks that plots are made of: a median inside its intervals, and observations."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from bayesmort.plot.style import GREY, percent, plain
+
+
+def opacity(layers: int) -> float:
+    return 0.42 / max(layers, 2)
+
+
+def quantiles(draws: np.ndarray, levels: Sequence[float]) -> np.ndarray:
+    """Along the first axis: the median, then the lower and upper limit of each level in turn."""
+    limits = [(1 + side * level) / 2 for level in levels for side in (-1, 1)]
+    return np.quantile(draws, [0.5, *limits], axis=0)
+
+
+def fan(
+    ax: Axes, x: Any, summary: np.ndarray, colour: str, label: str, strength: float = 1.0, **line: Any
+) -> Line2D:
+    """Draw what `quantiles` gave. Every interval is shaded alike, so the inner ones add up darker."""
+    count = len(summary) // 2
+    for lower, upper in zip(summary[1::2], summary[2::2], strict=True):
+        if not (upper > lower).any():
+            continue
+        alpha = strength * opacity(count)
+        if len(x) == 1:
+            ax.vlines(x, lower, upper, colors=colour, alpha=alpha, linewidth=8, label=f"_{plain(label)}")
+        else:
+            ax.fill_between(x, lower, upper, color=colour, alpha=alpha, linewidth=0, label=f"_{plain(label)}")
+    style = {"linewidth": 1.6, "marker": "o" if len(x) == 1 else "", "markersize": 4, **line}
+    return ax.plot(x, summary[0], color=colour, label=plain(label), **style)[0]
+
+
+def fan_key(levels: Sequence[float], colour: str = GREY) -> dict[str, Artist]:
+    alpha = opacity(len(levels))
+    return {
+        f"{percent(level)} interval": Patch(color=colour, alpha=1 - (1 - alpha) ** layers, linewidth=0)
+        for level, layers in zip(sorted(levels), range(len(levels), 0, -1), strict=True)
+    }
+
+
+def dots(ax: Axes, x: Any, values: np.ndarray, colour: str, label: str) -> dict[str, Artist]:
+    """Draw observations, and return their legend entries."""
+    shown = np.where(values > 0, values, np.nan) if ax.get_yscale() == "log" else values
+    style: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3, "markeredgewidth": 0}
+    ax.plot(x, shown, color=colour, label=f"_{plain(label)} observed", **style)
+    return {"Observed": Line2D([], [], color=GREY, **style), **zeros(ax, x, values, colour)}
+
+
+def zeros(ax: Axes, x: Any, values: np.ndarray, colour: Any) -> dict[str, Artist]:
+    """Mark on the lower edge the zeros for which a logarithmic axis has no place."""
+    at = np.asarray(x)[values == 0]
+    if ax.get_yscale() != "log" or not at.size:
+        return {}
+    style: dict[str, Any] = {"linestyle": "", "marker": "v", "markersize": 4, "markeredgewidth": 0}
+    ax.plot(
+        at, np.full(at.size, 0.02), color=colour, transform=ax.get_xaxis_transform(), label="_zeros", **style
+    )
+    return {"Zero (below the scale)": Line2D([], [], color=GREY, **style)}
+
+
+def sample_paths(ax: Axes, x: Any, draws: np.ndarray, count: int, colour: str) -> dict[str, Artist]:
+    """Draw evenly spaced draws, so that the same call always shows the same ones."""
+    if count > len(draws):
+        raise ValueError(f"paths can be at most the number of draws, {len(draws):,}; got {count:,}.")
+    if not count:
+        return {}
+    picked = draws[np.arange(count) * len(draws) // count]
+    ax.plot(x, picked.T, color=colour, linewidth=0.5, alpha=0.6, label="_path")
+    return {"Sample path": Line2D([], [], color=GREY, linewidth=0.5)}
+
+
+def divide(ax: Axes, at: float) -> None:
+    """Mark where the data end."""
+    ax.axvline(at, color=GREY, linewidth=0.7, linestyle=":", label="_end of data")

@@ -1,0 +1,117 @@
+"""The distribution of a present value, with its tail."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from bayesmort.actuarial import risk_summary
+from bayesmort.actuarial.book_value import BookValue
+from bayesmort.actuarial.risk import _by_row, check_tails
+from bayesmort.plot import style
+from bayesmort.plot.panels import Drawn, Panels, legend
+
+_UNITS = ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
+_QUANTITIES = {"expectancy": "Life expectancy in years", "survival": "Probability of survival"}
+
+
+def value(
+    values: Any, *, level: float = 0.995, tail: str = "upper", title: str | None = None, ax: Any = None
+) -> Drawn:
+    """A histogram of a value's draws, with the mean, value at risk and expected shortfall of `risk_summary`.
+
+    Parameters
+    ----------
+    values
+        Draws, such as ``forecast.cohort(1960).annuity(65, 0.02)``, with a panel for each population or
+        other label. Or the result of `value_book`, whose `total` is drawn beside its stressed value;
+        pass its `value` for the systematic risk alone.
+    level
+        The confidence of the value at risk.
+    tail
+        The adverse side: "upper" for a liability, "lower" for an asset.
+    title
+        The heading.
+    ax
+        An Axes for each panel.
+
+    Returns
+    -------
+    Axes or array of Axes
+    """
+    book = values if isinstance(values, BookValue) else None
+    values = values if book is None else book.total
+    (level,) = check_tails([level])
+    summary = risk_summary(values, level, tail=tail)
+    draws, labels = _by_row(values)
+    titles = [", ".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in labels]
+    if labels.names == ["age"]:
+        titles = [f"Age {age}" for age in titles]
+    few, digits = len(draws) <= 2, _digits(draws)
+    marks = {
+        "Mean": (summary["mean"], style.INK, "-"),
+        f"{style.percent(level)} value at risk": (summary[f"var_{100 * level:g}"], style.RED, "--"),
+        "Mean beyond it": (summary[f"es_{100 * level:g}"], style.RED, ":"),
+    }
+    if book is not None:
+        del marks["Mean"]
+        stress = f"With mortality {style.percent(book.stress)} lower"
+        marks = {"Best estimate": ([book.best_estimate], style.INK, "-"), **marks}
+        marks[stress] = ([float(book.stressed.mean())], style.COLOURS[2], "-.")
+    figures = np.array([list(numbers) for numbers, _, _ in marks.values()]).T
+    if not few:
+        titles = [
+            f"{name}\nmean {style.decimal(row[0], digits)}, VaR {style.decimal(row[1], digits)}"
+            for name, row in zip(titles, figures, strict=True)
+        ]
+    panels = Panels(titles if labels.names != [None] else [""], ax, share="y")
+    unit, unit_name = next(((size, name) for size, name in _UNITS if abs(draws).max() >= 10 * size), (1, ""))
+    for panel, row, numbers in zip(panels.axes, draws, figures, strict=True):
+        _histogram(panel, row, numbers[1], tail, unit)
+        key: dict[str, Artist] = {}
+        for (name, (_, colour, dashes)), at in zip(marks.items(), numbers, strict=True):
+            line = panel.axvline(at, color=colour, linestyle=dashes, linewidth=1.3, label=name)
+            excess = f" ({at / numbers[0] - 1:+.1%})".replace("-", "−") if key and numbers[0] > 0 else ""
+            key[f"{name}: {style.decimal(at, digits)}{excess}" if few else name] = line
+        if len(draws) == 2 and panels.own:
+            legend(panel, key, loc="upper center", bbox_to_anchor=(0.5, -0.2), frameon=False)
+        elif len(draws) == 2:
+            legend(panel, key, loc="best", fontsize=8)
+        else:
+            panels.key = key
+    name = str(values.name) if isinstance(values, xr.DataArray) else ""
+    note = f"{draws.shape[1]:,} draws"
+    if book is not None:
+        note += " of individual deaths" + (" and future mortality" if book.value.size > 1 else " alone")
+    return panels.finish(
+        title or ("Distribution of the value" if book is None else f"Value of {book.lives:,} annuities"),
+        _QUANTITIES.get(name, "Present value") + (f", in {unit_name}" if unit_name else ""),
+        "Share of draws",
+        note=note,
+    )
+
+
+def _digits(draws: np.ndarray) -> int:
+    """Enough significant digits to show a tenth of the spread."""
+    spread, size = draws.std(axis=1).min(), abs(draws).max()
+    return int(np.clip(np.ceil(np.log10(size / spread)) + 2, 4, 8)) if spread > 0 else 4
+
+
+def _histogram(ax: Axes, draws: np.ndarray, at_risk: float, tail: str, unit: float) -> None:
+    step = np.ptp(draws) / np.clip(np.sqrt(draws.size), 10, 45) or abs(at_risk) / 100 or 1.0
+    # An edge at the value at risk puts each bar wholly inside or outside the tail.
+    steps = np.arange(
+        np.floor((draws.min() - at_risk) / step) - 1, np.ceil((draws.max() - at_risk) / step) + 2
+    )
+    edges = at_risk + step * steps
+    shares = np.histogram(draws, edges)[0] / draws.size
+    adverse = steps[:-1] >= 0 if tail == "upper" else steps[:-1] < 0
+    colours = np.where(adverse, style.RED, "#8FBFDC")
+    ax.bar(edges[:-1], shares, step, align="edge", color=colours, edgecolor="white", linewidth=0.3)
+    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda at, _: f"{round(at / unit, 10):,.10g}"))
+    style.percent_ticks(ax.yaxis)
+    ax.grid(False, axis="x")
