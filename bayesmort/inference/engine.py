@@ -33,6 +33,7 @@ class Solution:
 def solve(model: Model, cells: Cells, likelihood: Likelihood, settings: Settings, seed: int) -> Solution:
     rng = np.random.default_rng(seed)
     extended = model._extend(cells)
+    unsettled: list[str] = []
     with one_thread():
         own = model._solve(extended, likelihood, settings.method, settings.chains, settings.draws, rng)
         if own is not None:
@@ -43,13 +44,19 @@ def solve(model: Model, cells: Cells, likelihood: Likelihood, settings: Settings
                 return Solution(posterior, Diagnostics(False))
             solution = Solution(posterior, diagnose(posterior, 0) if chained else Diagnostics(True))
         elif settings.method == "mle" and isinstance(model, Structure):
-            posterior, converged = maximum_likelihood(model, extended)
+            posterior, unsettled = maximum_likelihood(model, extended)
             if likelihood.kind == "exact":
                 posterior = posterior.drop_vars(["dispersion_population", "dispersion_age"])
-            solution = Solution(_labelled(posterior, extended, cells), Diagnostics(converged))
+            solution = Solution(_labelled(posterior, extended, cells), Diagnostics(not unsettled))
         else:
             solution = _bayesian(model, extended, cells, likelihood, settings, rng)
-    if not solution.diagnostics.converged:
+    if unsettled:
+        warn(
+            f"The {model.name} fit has not converged in {'; '.join(unsettled)}. The likelihood may have no "
+            "finite maximum, as when a factor fits cells without deaths. Use method='nuts' to forecast.",
+            ConvergenceWarning,
+        )
+    elif not solution.diagnostics.converged:
         warn(_complaint(model, solution.diagnostics, settings), ConvergenceWarning)
     return solution
 

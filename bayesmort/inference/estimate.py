@@ -72,7 +72,20 @@ class Estimate:
     @cached_property
     def predictor(self) -> np.ndarray:
         """The predictor at the posterior mean, over (population, age, year), without the shocks."""
-        surface, everyone = self.model._surface(self.mean_values, self.cells), np.arange(self.cells.shape[0])
+        return self._past(self.mean_values)
+
+    @cached_property
+    def structural_predictor(self) -> np.ndarray:
+        """The predictor from which the misfit is measured."""
+        return self._past(self.structural(self.mean_values)) if self.model._misfit_terms() else self.predictor
+
+    def structural(self, values: xr.Dataset) -> xr.Dataset:
+        """The values with the model's own account of the misfit set to zero."""
+        terms = (values[name] for name in self.model._misfit_terms())
+        return values.assign({term.name: (term.dims, np.broadcast_to(0.0, term.shape)) for term in terms})
+
+    def _past(self, values: xr.Dataset) -> np.ndarray:
+        surface, everyone = self.model._surface(values, self.cells), np.arange(self.cells.shape[0])
         return np.stack([surface(year, everyone)[0] for year in self.cells.years], axis=-1)
 
     @cached_property

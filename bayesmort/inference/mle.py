@@ -1,6 +1,7 @@
-"""Weighted maximum likelihood for any structure, by damped Gauss-Newton steps."""
+"""Weighted maximum likelihood for any structure, by damped Newton steps."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import xarray as xr
@@ -14,15 +15,16 @@ from bayesmort.models.start import fill_gaps, starting_values
 from bayesmort.models.structure import Structure
 from bayesmort.models.terms import Terms, Values
 
-_MOST_STEPS = 500
+_MOST_STEPS = 300
+_SCORING_STEPS = 5
 _TOLERANCE = 1e-10
 _DENSE_PARAMETERS = 450
 
 
-def maximum_likelihood(model: Structure, cells: Cells) -> tuple[xr.Dataset, bool]:
-    """The estimate as a posterior of one draw, and whether the optimiser settled."""
+def maximum_likelihood(model: Structure, cells: Cells) -> tuple[xr.Dataset, list[str]]:
+    """The estimate as a posterior of one draw, and the parameters on which the optimiser did not settle."""
     whole = model._terms(cells)
-    values, converged = whole.neutral(), True
+    values, unsettled = whole.neutral(), []
     for group, products in model._stages(cells):
         everyone = len(group) == len(cells.populations)
         components = {
@@ -33,21 +35,24 @@ def maximum_likelihood(model: Structure, cells: Cells) -> tuple[xr.Dataset, bool
         earlier = Terms(tuple(set(whole.products) - set(products)), whole.components, cells)
         terms = Terms(products, components, cells.select(group))
         fitted, settled = _best_fit(terms, earlier.predictor(values)[group])
-        converged &= settled
+        if not settled:
+            unsettled.append(
+                ", ".join(terms.free) + ("" if everyone else f" of {cells.populations[group[0]]}")
+            )
         for name in terms.free:
             if whole.components[name].by_population and not everyone:
                 values[name][group] = fitted[name]
             else:
                 values[name] = fitted[name]
     variables = {name: (whole.components[name]._dims(), values[name]) for name in whole.free}
-    return as_posterior(xr.Dataset(variables), model._trends(), cells, whole.predictor(values)), converged
+    return as_posterior(xr.Dataset(variables), model._trends(), cells, whole.predictor(values)), unsettled
 
 
 def _best_fit(terms: Terms, offset: np.ndarray) -> tuple[Values, bool]:
     start = {name: guess.value for name, guess in starting_values(terms, offset, sweeps=3).items()}
     starts = [start, *_other_starts(terms, start, offset)] if offset.any() else [start]
     fits = [_descend(terms, values, offset) for values in starts]
-    values, _, converged = min(fits, key=lambda fit: fit[1])
+    values, _, converged = min(fits, key=lambda fit: fit[1] * (1 - 1e-6 * fit[2]))
     values = terms.rescale(values)
     for name in terms.free:
         component = terms.components[name]
@@ -92,17 +97,20 @@ def _descend(terms: Terms, values: Values, offset: np.ndarray) -> tuple[Values, 
 
     (deviance, predictor), damping = deviance_at(values), 1e-4
     floor = 1e-12 * (cells.size * cells.rate).sum()
-    for _ in range(_MOST_STEPS):
+    for count in range(_MOST_STEPS):
         mean = cells.scale.mean(predictor)
         slopes = np.column_stack(
             [np.broadcast_to(terms.slope(values, name), cells.shape).ravel() for name in firsts]
         )
-        gradient = np.bincount(
-            columns.ravel(), (slopes * (cells.size * (cells.rate - mean)).reshape(-1, 1)).ravel(), ends[-1]
-        )
+        excess = cells.size * (cells.rate - mean)
+        gradient = np.bincount(columns.ravel(), (slopes * excess.reshape(-1, 1)).ravel(), ends[-1])
         information = _information(
             columns, slopes, (cells.size * cells.scale.variance(mean)).ravel(), ends[-1]
         )
+        if count >= _SCORING_STEPS and isinstance(information, np.ndarray):
+            # Where a factor explains little, steps by the expected information alone are very slow.
+            observed = information - _bilinear_curvature(terms, values, firsts, excess, ends[-1])
+            information = observed if _curves_down(observed, information, constraints) else information
         while True:
             step = _solve(information, constraints, gradient, damping)
             trial = {
@@ -147,6 +155,31 @@ def _information(columns: np.ndarray, slopes: np.ndarray, weights: np.ndarray, c
     entries = (slopes * np.sqrt(weights)[:, None]).ravel()
     jacobian = sparse.csr_array((entries, columns.ravel(), rows), shape=(len(columns), count))
     return jacobian.T @ jacobian
+
+
+def _bilinear_curvature(
+    terms: Terms, values: Values, firsts: dict[str, int], excess: np.ndarray, count: int
+) -> np.ndarray:
+    """What the residuals add to the Hessian, through the components that multiply each other."""
+    half = np.zeros(count**2)
+    for product in terms.products:
+        for pair in combinations([name for name in product if name in firsts], 2):
+            rows, columns = (terms.flat_index(name) + firsts[name] for name in pair)
+            others = terms.multiply(values, tuple(name for name in product if name not in pair))
+            half += np.bincount(rows * count + columns, (excess * others).ravel(), count**2)
+    return half.reshape(count, count) + half.reshape(count, count).T
+
+
+def _curves_down(observed: np.ndarray, expected: np.ndarray, constraints: np.ndarray) -> bool:
+    """Whether a Newton step leads towards a maximum, and not a saddle."""
+    scale = 1 / np.sqrt(np.maximum(expected.diagonal(), 1e-300))
+    rows = constraints * scale * (expected.diagonal() > 0)
+    rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+    try:
+        np.linalg.cholesky(observed * scale * scale[:, None] + rows.T @ rows + 1e-3 * np.eye(len(scale)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def _solve(
