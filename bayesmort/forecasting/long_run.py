@@ -18,6 +18,7 @@ def yearly_trend(estimate: Estimate, values: xr.Dataset) -> np.ndarray:
     walks = [name for trend in model._trends() if trend.kind == "walk" for name in trend.names]
     if any(trend.kind == "series" for trend in model._trends()):
         return values["drift"].transpose("draw", "population", "age").values
+    values = estimate.structural(values)
     drifted = values.assign({name: values[name] + values[companion("drift", name)] for name in walks})
     drifted = drifted.transpose("draw", ...)
     last, everyone = cells.years[-1], np.arange(len(cells.populations))

@@ -97,8 +97,8 @@ def _volatility_change(ages: np.ndarray) -> np.ndarray:
 
 def learn_misfit(estimate: Estimate) -> Misfit:
     cells, model = estimate.cells, estimate.model
-    dispersion = _year_to_year_dispersion(cells, estimate.predictor)
-    residuals, variances = cells.residuals(estimate.predictor, dispersion[..., None])
+    dispersion = _year_to_year_dispersion(cells, estimate.structural_predictor)
+    residuals, variances = cells.residuals(estimate.structural_predictor, dispersion[..., None])
     shared = None
     if len(cells.populations) > 1 and model._shares_trends():
         weights = 1 / (variances + 0.02**2)

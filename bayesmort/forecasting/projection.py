@@ -87,6 +87,8 @@ class Projection:
     @cached_property
     def _surface(self) -> Surface:
         values = self.extension.values
+        if self.options.jump_off == "filtered":
+            values = self.estimate.structural(values)
         if self._series_walk and "drift" not in self.options.sources:
             values = values.assign(drift=values["drift"] * 0 + self.estimate.mean_values["drift"].values)
         return self.estimate.model._surface(values, self.estimate.cells)
@@ -142,7 +144,7 @@ class Projection:
                 offsets.append(np.where(np.isfinite(target), target - drawn, 0))
             else:
                 seen = self.estimate.cells.observed[population].any(1)
-                offsets.append((self.estimate.predictor[population, :, at] - drawn) * seen)
+                offsets.append((self.estimate.structural_predictor[population, :, at] - drawn) * seen)
         return np.concatenate(offsets, axis=1)
 
     def _departures(self, populations: np.ndarray) -> Iterator[np.ndarray | float]:

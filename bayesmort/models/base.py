@@ -161,6 +161,10 @@ class Model:
         """The predictor, given values over (draw, ...) whose years and cohorts may run into the future."""
         raise NotImplementedError
 
+    def _misfit_terms(self) -> tuple[str, ...]:
+        """Variables that merely follow each series' misfit, which a forecast filters and continues itself."""
+        return ()
+
     def _fits_each_level(self) -> bool:
         """Whether every population and age has a level of its own, so that its residuals average zero."""
         return True

@@ -170,6 +170,10 @@ class GAMM(Model):
         }
         return terms.surface(terms.declare(ends, self.linear), values, cells, self._grouping(cells))
 
+    def _misfit_terms(self) -> tuple[str, ...]:
+        # These walks go flat where the data end. Left in, they would hide how far each series can stray.
+        return () if self.linear else ("series_kt", "series_cohort")
+
     def _describe(self, data: xr.Dataset) -> str:
         likelihood = self._likelihood(data)
         return f"normal errors on the {likelihood.link} scale" if self.errors == "equal" else likelihood.name
