@@ -15,6 +15,11 @@ _KINDS: dict[str, Any] = {"fit": Fit, "forecast": Forecast, "cross-validation": 
 def load(path: str | os.PathLike[str]) -> Any:
     """Open a saved `Fit`, `Forecast` or `CrossValidation`.
 
+    Parameters
+    ----------
+    path
+        A file written by a `save` method. Nothing in it is run as code.
+
     Raises
     ------
     DataError
@@ -23,4 +28,13 @@ def load(path: str | os.PathLike[str]) -> Any:
     kind, record = storage.read(path)
     if kind not in _KINDS:
         raise DataError(f"{path} holds a {kind}, not a fit, a forecast or a cross-validation.")
-    return _KINDS[kind]._from_record(record)
+    try:
+        return _KINDS[kind]._from_record(record)
+    except DataError:
+        raise
+    except (KeyError, TypeError, ValueError) as error:
+        # The checksum has passed, so the file is whole.
+        raise DataError(
+            f"{path} holds settings that this bayesmort does not know ({error}). Upgrade bayesmort, or "
+            "define your own model as it was when you saved it."
+        ) from error

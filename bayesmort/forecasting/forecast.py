@@ -176,7 +176,8 @@ class Forecast:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the draws, and the fits they came from, to one netCDF file that `bayesmort.load` opens."""
-        everyone, dims = np.arange(self.data.sizes["population"]), ("year", "chain", "draw", "population", "age")
+        everyone = np.arange(self.data.sizes["population"])
+        dims = ("year", "chain", "draw", "population", "age")
         draws = [
             storage.Stream("forecast", name, dims, self._future(self.years, everyone, name == "predictive"))
             for name in ("rates", "predictive")
@@ -217,7 +218,7 @@ class Forecast:
         if self._saved is not None:
             draws = self._saved.groups["forecast"]["predictive" if predictive else "rates"].values
             for year in years:
-                yield draws[year - self.years[0]][:, :, populations].reshape(-1, len(populations), draws.shape[4])
+                yield draws[year - self.years[0]].reshape(-1, *draws.shape[3:])[:, populations]
             return
         for slabs in zip(
             *(part.sweep(years, populations, predictive) for part in self._parts.values()), strict=True

@@ -22,6 +22,11 @@ def as_model(model: Any) -> Model:
 
 
 def to_json(model: Model) -> dict[str, Any]:
+    if "name" not in vars(type(model)):
+        raise DataError(
+            f"{type(model).__name__} cannot be saved without a name of its own, by which to find it again. "
+            "Give the class one, as in name = 'mine'."
+        )
     priors = {name: prior._as_json() for name, prior in model.priors.items()}
     return {"name": model.name, "options": {**model._options(), "priors": priors}}
 

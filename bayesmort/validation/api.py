@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from bayesmort.data import check_data
+from bayesmort.data.readiness import FEWEST_YEARS
 from bayesmort.errors import DataError, check_seed, noting_warnings
 from bayesmort.fitting.api import Problem, chosen_model
 from bayesmort.inference.settings import Settings
@@ -18,12 +19,15 @@ from bayesmort.inference.shocks import check_shock_years
 from bayesmort.limits import check_limit
 from bayesmort.models import Model, Prior
 from bayesmort.validation.checkpoint import Checkpoint
+from bayesmort.validation.ledger import Ledger
+from bayesmort.validation.outcome import Finished, Outcome
+from bayesmort.validation.plan import Plan
 from bayesmort.validation.predictions import PROBABILITIES
 from bayesmort.validation.result import STACKED, CrossValidation
-from bayesmort.validation.running import run_tasks
+from bayesmort.validation.running import as_executor, run_tasks
 from bayesmort.validation.scores import check_score_levels
-from bayesmort.validation.splits import folds
-from bayesmort.validation.task import Outcome, Plan, Task
+from bayesmort.validation.splits import Fold, folds
+from bayesmort.validation.task import Task
 
 
 def cross_validate(
@@ -68,8 +72,8 @@ def cross_validate(
     levels
         The probabilities of the intervals that are scored by default.
     executor
-        Any `concurrent.futures` executor, or a Dask client, to spread the models and folds over. By
-        default they run on this machine's cores.
+        Any `concurrent.futures` executor, or a Dask client, to spread the models and folds over, each on
+        one core. By default they run on local processes, or in this one if there is little to do.
     checkpoint
         A folder that keeps each finished fold. A later call with the same data and settings resumes from it.
     shock_years
@@ -85,6 +89,11 @@ def cross_validate(
     -------
     CrossValidation
 
+    Raises
+    ------
+    DataError
+        If the checkpoint folder holds folds of other data or settings, or if every fold fails.
+
     Warns
     -----
     ConvergenceWarning
@@ -93,45 +102,44 @@ def cross_validate(
     data, levels = check_data(data), check_score_levels(levels)
     labelled = _labelled(models, likelihood, priors)
     splits = folds(data["year"].values, train, horizon, window, step)
-    executor = executor.get_executor() if hasattr(executor, "get_executor") else executor  # type: ignore[union-attr]
-    if executor is not None and not hasattr(executor, "submit"):
-        raise ValueError(
-            f"executor must be a concurrent.futures executor or a Dask client; got {executor!r}."
-        )
+    executor = as_executor(executor)
     sampler = Settings(method, draws, chains, tune, thin, target_accept)
     kept = None if checkpoint is None else Checkpoint(checkpoint)
-    sources = sources if sources is None or isinstance(sources, str) else list(sources)
     forecast = {
         "dynamics": dynamics,
         "jump_off": jump_off,
-        "sources": sources,
+        "sources": list(sources)
+        if isinstance(sources, Iterable) and not isinstance(sources, str)
+        else sources,
         "transient_shocks": transient_shocks,
     }
     seed = check_seed(kept.seed if seed is None and kept else seed)
     plan = Plan(sampler, seed, check_shock_years(shock_years, data), forecast)
+    _check_run(data, labelled, splits, plan)
     tasks = {
-        (label, number): Task(model, fold, data, plan)
+        (label, number): Task.of(model, fold, data, plan)
         for number, fold in enumerate(splits, 1)
         for label, model in labelled.items()
     }
-    _check_tasks(tasks, len(splits))
-    outcomes = {key: found for key, task in tasks.items() if kept and (found := kept.find(key[0], task))}
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    outcomes = kept.resume(data, labelled, splits, plan) if kept else {}
     console = Console(stderr=True)
     shown = progress and (console.is_terminal or console.is_jupyter)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=console, transient=True, disable=not shown) as bar:
         counter = bar.add_task("Cross-validating", total=len(tasks), completed=len(outcomes))
 
-        def done(key: Any, outcome: Outcome) -> None:
-            if kept and outcome.error is None:
-                kept.keep(key[0], tasks[key], outcome)
+        def done(key: tuple[str, int], outcome: Outcome) -> None:
+            if kept and isinstance(outcome, Finished):
+                kept.keep(*key, outcome)
             outcomes[key] = outcome
             bar.advance(counter)
 
         run_tasks({key: task for key, task in tasks.items() if key not in outcomes}, executor, done)
-    result = CrossValidation(data, labelled, splits, plan, levels, {key: outcomes[key] for key in tasks})
-    result._announce()
-    return result
+    ledger = Ledger({key: outcomes[key] for key in tasks})
+    if not ledger.models:
+        raise DataError(f"Every fold failed. The first: {next(iter(ledger.errors.values()))}")
+    ledger.announce()
+    return CrossValidation(data, labelled, splits, plan, levels, ledger)
 
 
 def _labelled(models: Any, likelihood: str | None, priors: Mapping[str, Prior] | None) -> dict[str, Model]:
@@ -149,28 +157,24 @@ def _labelled(models: Any, likelihood: str | None, priors: Mapping[str, Prior] |
     return labelled
 
 
-def _check_tasks(tasks: dict[tuple[str, int], Task], count: int) -> None:
+def _check_run(data: xr.Dataset, models: dict[str, Model], splits: list[Fold], plan: Plan) -> None:
     """Raise now, before any sampling, for whatever would fail in every fold."""
-    first = next(iter(tasks.values()))
-    cells = (
-        sum(len(task.fold.test) for task in tasks.values())
-        * first.data.sizes["population"]
-        * first.data.sizes["age"]
-    )
-    check_limit("VALUES", cells * len(PROBABILITIES), "Test cells × quantiles", "Use fewer folds or models")
+    if (train := len(splits[0].train)) < FEWEST_YEARS:
+        raise DataError(f"train must be {FEWEST_YEARS} or more years, to estimate a trend; got {train}.")
+    cells = sum(len(fold.test) for fold in splits) * data.sizes["population"] * data.sizes["age"]
+    size = cells * len(models) * len(PROBABILITIES)
+    check_limit("VALUES", size, "Test cells × quantiles", "Use fewer folds or models")
+    # Data that cannot serve one fold's window may still serve the others'.
+    widest = Fold(list(range(splits[0].train[0], splits[-1].test[0])), splits[0].test)
     ages = set()
     with noting_warnings(hold=True):
-        for (_, number), task in tasks.items():
-            if number == count:
-                # Data that cannot serve the last fold's window may still serve the others'.
-                years = range(first.fold.train[0], task.fold.train[-1] + 1)
-                problem = Problem.pose(task.data.sel(year=list(years)), task.model, task.plan.sampler.method)
-                task.options(task.model, problem.data)
-                ages.add(tuple(problem.data["age"].values))
-                if task.model.priors:
-                    problem.build()
-    if len(first.fold.train) < 3:
-        raise DataError(f"train must be 3 or more years, to estimate a trend; got {len(first.fold.train)}.")
+        for model in models.values():
+            task = Task.of(model, widest, data, plan)
+            problem = Problem.pose(task.with_enough_history()[0], model, plan.sampler.method)
+            task.options(problem.data)
+            ages.add(tuple(problem.data["age"].values))
+            if model.priors:
+                problem.build()
     if len(ages) > 1:
         raise DataError(
             "The models group the ages differently, so their scores cannot be compared. Use group_ages."

@@ -60,17 +60,24 @@ def accuracy(observed: Any, predicted: Any, weights: Any = None, *, mape: str = 
 
 def _like(values: Any, observed: Any, name: str) -> np.ndarray:
     """`values` as an array in the order of `observed`."""
+    names = {getattr(part, "name", None) for part in (values, observed) if isinstance(part, xr.DataArray)}
+    if names == {"mx", "qx"}:
+        raise DataError(
+            f"observed holds {observed.name} and {name} holds {values.name}. Convert one of them."
+        )
     try:
-        if isinstance(values, xr.DataArray) and isinstance(observed, xr.DataArray):
+        if isinstance(values, np.ma.MaskedArray):
+            values = values.astype(float).filled(np.nan)
+        elif isinstance(values, xr.DataArray) and isinstance(observed, xr.DataArray):
             values = values.sel(
                 {dim: observed[dim].values for dim in values.indexes if dim in observed.indexes}
             )
             values = values.broadcast_like(observed).transpose(*observed.dims)
         elif isinstance(values, pd.Series | pd.DataFrame) and type(values) is type(observed):
-            if not all(own.equals(other) for own, other in zip(values.axes, observed.axes, strict=True)):
-                values = values.loc[tuple(observed.axes) if values.ndim == 2 else observed.index]
+            alike = all(own.equals(other) for own, other in zip(values.axes, observed.axes, strict=True))
+            values = values if alike else values.loc[tuple(observed.axes)]
         array = np.asarray(values, dtype=float)
-    except (KeyError, ValueError) as error:
+    except (KeyError, TypeError, ValueError) as error:
         raise DataError(
             f"{name} must be numbers with the labels and dimensions of observed ({error})."
         ) from error

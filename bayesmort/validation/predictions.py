@@ -1,5 +1,6 @@
 """A predictive distribution for each test cell, in a form small enough to keep and to mix."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -28,7 +29,8 @@ def mixture(members: Sequence[xr.Dataset], weights: np.ndarray, rng: np.random.G
     order = np.argsort(atoms, axis=-1)
     ordered = np.take_along_axis(atoms, order, axis=-1)
     # The outermost quantiles also stand for the tails beyond them.
-    own = np.diff([0, *(PROBABILITIES[1:] + PROBABILITIES[:-1]) / 2, 1])
+    kept = members[0]["probability"].values
+    own = np.diff([0, *(kept[1:] + kept[:-1]) / 2, 1])
     masses = np.outer(weights, own).ravel()[order]
     observed = members[0]["observed"]
     crps, pit = _crps_and_pit(ordered, masses, observed.values, rng)
@@ -40,8 +42,11 @@ def mixture(members: Sequence[xr.Dataset], weights: np.ndarray, rng: np.random.G
 
 
 def quantile(prediction: xr.Dataset, probability: float) -> np.ndarray:
-    place = (probability - PROBABILITIES[0]) / (PROBABILITIES[-1] - PROBABILITIES[0])
-    return quantiles(prediction["quantiles"].values, [np.clip(round(place * 198, 9) / 198, 0, 1)])[..., 0]
+    """A kept quantile, or a straight line between the two nearest."""
+    kept, table = prediction["probability"].values, prediction["quantiles"].values
+    place = round(float(np.interp(probability, kept, np.arange(len(kept)))), 9)
+    lower, upper = table[..., math.floor(place)], table[..., math.ceil(place)]
+    return lower + (upper - lower) * (place % 1)
 
 
 def _crps_and_pit(

@@ -14,23 +14,29 @@ from bayesmort import storage
 from bayesmort.data.description import describe_data
 from bayesmort.display import as_html, as_text
 from bayesmort.errors import (
-    ConvergenceWarning,
-    DataWarning,
+    DataError,
+    ForecastWarning,
     check_choice,
     check_count,
     check_levels,
     check_seed,
+    noting_warnings,
     warn,
 )
-from bayesmort.fitting.api import fit_with
 from bayesmort.fitting.summary import summarise_posterior
 from bayesmort.forecasting import Forecast
-from bayesmort.forecasting.options import check_options
+from bayesmort.forecasting.projection import Projection
 from bayesmort.models import Model
-from bayesmort.validation import scores, stacking
+from bayesmort.models.registry import from_json, to_json
+from bayesmort.validation import scores
+from bayesmort.validation.comparison import ranking
+from bayesmort.validation.ledger import Ledger
+from bayesmort.validation.outcome import outcome_from_record
+from bayesmort.validation.plan import Plan
 from bayesmort.validation.predictions import mixture
 from bayesmort.validation.splits import Fold
-from bayesmort.validation.task import Outcome, Plan, models_from_json, models_to_json
+from bayesmort.validation.stacked_forecast import stacked_forecast
+from bayesmort.validation.stacking import Weights, learn_weights
 
 STACKED = "stacked"
 _GROUPINGS = ("age", "population", "fold", "horizon", "year")
@@ -60,10 +66,11 @@ class CrossValidation:
         folds: list[Fold],
         plan: Plan,
         levels: tuple[float, ...],
-        outcomes: dict[tuple[str, int], Outcome],
+        ledger: Ledger,
+        weights: Weights | None = None,
     ) -> None:
         self.data, self.models, self.folds, self.levels, self.seed = data, models, folds, levels, plan.seed
-        self._plan, self._outcomes = plan, outcomes
+        self._plan, self._ledger, self._saved_weights = plan, ledger, weights
 
     def scores(
         self,
@@ -92,98 +99,92 @@ class CrossValidation:
             sse, mse, mae and mape of the predictive mean; crps; coverage, width and interval_score for
             each level; the number of cells; and mape_excluded, the cells with a zero divisor.
         """
-        groups = [] if by is None else [by] if isinstance(by, str) else list(by)
+        groups = (
+            [] if by is None else list(by) if isinstance(by, Iterable) and not isinstance(by, str) else [by]
+        )
         for group in groups:
             check_choice("by", group, _GROUPINGS)
         check_choice("mape", mape, ("observed", "predicted"))
         levels = self.levels if levels is None else scores.check_score_levels(levels)
         cells = self.predictions(levels=levels, stacked=stacked)
-        self._announce_problems()
-        table = scores.pool(
-            scores.cell_losses(cells, levels, mape), [cells[key] for key in ("model", *groups)]
-        )
-        return table if groups else table.reindex(self._labels(stacked))
+        keys = [cells[key] for key in dict.fromkeys(["model", *groups])]
+        table = scores.pool(scores.cell_losses(cells, levels, mape), keys)
+        return table if groups else table.reindex([*self.models, *[STACKED] * stacked])
 
     def compare(self, score: str = "crps", *, stacked: bool = False) -> pd.DataFrame:
         """The models from best to worst, with each one's distance from the best and its standard error.
 
-        `score` is "crps", "mse", "mae", "mape" or an interval score such as "interval_score_95". The
-        standard error treats years, not cells, as the units of evidence.
+        Parameters
+        ----------
+        score
+            "crps", "mse", "mae", "mape" or an interval score such as "interval_score_95".
+        stacked
+            Whether to add the stacked forecast, each fold of which is weighted by earlier years only.
+
+        Returns
+        -------
+        pandas.DataFrame
+            rank, the score, its difference from the best, the standard error `se` of that difference, and
+            the stacking weight. Years and folds, not cells, are the units of evidence for `se`.
         """
         cells = self.predictions(stacked=stacked)
         losses = scores.cell_losses(cells, self.levels, "observed")
         check_choice("score", score, [name for name in losses if not name.startswith(("coverage", "width"))])
-        self._announce_problems()
-        wide = cells.assign(loss=losses[score]).pivot(
-            index=["fold", "population", "age", "year"], columns="model", values="loss"
-        )
-        means, years = wide.mean().sort_values(), wide.index.get_level_values("year")
-        differences = wide[means.index].sub(wide[means.index[0]], axis=0)
-        errors = {
-            model: scores.standard_error(differences[model], years, len(self.folds[0].test))
-            for model in means.index
-        }
-        table = {
-            "rank": range(1, len(means) + 1),
-            score: means,
-            "difference": differences.mean(),
-            "se": errors,
-        }
-        return pd.DataFrame(table, means.index).assign(weight=self.weights)
+        table = ranking(cells, losses[score])
+        failed = [label for label in self.models if label not in table.index]
+        return table.reindex([*table.index, *failed]).rename_axis("model").assign(weight=self.weights)
 
     def predictions(self, *, levels: Iterable[float] | None = None, stacked: bool = False) -> pd.DataFrame:
         """A row for each model, fold and observed test cell, with its interval, residual, PIT value and CRPS.
 
-        Folds in which a model failed are left out for all models, so that they are compared on the same cells.
+        A fold in which a model failed is left out for all, so that they are compared on the same cells.
         """
         levels = self.levels if levels is None else scores.check_score_levels(levels)
-        if not self._scored_folds:
-            raise RuntimeError(f"No fold can be scored. {self._problems()}")
-        tables = {
-            (model, number): scores.cell_table(self._prediction(model, number), levels)
-            for model in self._labels(stacked)
-            if model in (*self._working_models, STACKED)
-            for number in self._scored_folds
-        }
-        return (
-            pd.concat(tables, names=["model", "fold"]).reset_index(["model", "fold"]).reset_index(drop=True)
-        )
+        cells = self._cells(levels, stacked)
+        if cells.empty:
+            reason = self._ledger.problems or "No test cell is observed."
+            raise DataError(f"No fold can be scored. {reason}")
+        self._ledger.announce_problems()
+        return cells
 
     @property
     def diagnostics(self) -> pd.DataFrame:
-        """For each model and fold: whether it converged, R-hat, ESS, divergences, any error, and warnings."""
-        rows = {
-            key: {
-                **asdict(outcome.diagnostics),
-                "error": outcome.error or "",
-                "warnings": " ".join(outcome.warnings),
-            }
-            for key, outcome in self._outcomes.items()
-        }
-        return (
-            pd.DataFrame.from_dict(rows, orient="index").rename_axis(["model", "fold"]).loc[list(self.models)]
-        )
+        """For each model and fold: convergence, whether it is part of the scores, any error, and warnings."""
+        return self._ledger.table()
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the folds warned of, each message once."""
-        return tuple(filter(None, [self._problems(), *self._notes()]))
+        return tuple(filter(None, [self._ledger.problems, *self._ledger.notes]))
 
     def forecast(self, model: str, fold: int) -> Forecast:
-        """The forecast that was scored for one model in one fold, counted from 1."""
-        projection, outcome = self._projection(model, fold), self._outcomes[model, fold]
-        return Forecast({model: projection}, projection.options.seed, outcome.warnings)
+        """The forecast that was scored for one model in one fold, counted from 1.
+
+        Its draws are simulated again from the kept posterior, with a warning if they no longer give the
+        predictions of a saved result.
+        """
+        outcome = self._ledger.finished(model, fold)
+        projection = Projection(outcome.estimate, outcome.options)
+        with noting_warnings(hold=True):  # The outcome holds these already.
+            projection.check()
+        with noting_warnings() as changes:
+            if outcome.restored and not _predicts(projection, outcome.prediction):
+                warn(
+                    f"These are not the draws that were scored in fold {fold} of {model}: those were "
+                    "simulated by another version. predictions() has the figures that were scored.",
+                    ForecastWarning,
+                )
+        return Forecast({model: projection}, outcome.options.seed, [*outcome.warnings, *changes])
 
     def parameters(self, model: str, fold: int, levels: Iterable[float] = (0.95,)) -> pd.DataFrame:
         """A summary of one model's parameters in one fold, counted from 1."""
-        return summarise_posterior(
-            self._projection(model, fold).estimate.posterior, check_levels(levels), False
-        )
+        posterior = self._ledger.finished(model, fold).estimate.posterior
+        return summarise_posterior(posterior, check_levels(levels), False)
 
     @property
     def weights(self) -> pd.Series:
         """Stacking weights from all folds: those of least CRPS, drawn a little towards equal weights."""
-        weights = pd.Series(self._weights_until(np.inf), self._working_models, name="weight")
+        weights = pd.Series(self._weights.final, self._ledger.models, name="weight")
         return weights.reindex(list(self.models), fill_value=0.0).rename_axis("model")
 
     def stack(
@@ -200,41 +201,28 @@ class CrossValidation:
         Each model supplies a share of the `draws` equal to its weight. `horizon`, `seed` and `exposure`
         are as in `Fit.forecast`.
         """
-        plan, seed = self._plan, check_seed(self.seed if seed is None else seed)
-        weights = self.weights
-        counts = stacking.share_draws(weights.to_numpy(), check_count("draws", draws))
-        options = {**plan.forecast, "exposure": exposure}
-        for model in self.models.values():
-            check_options(model, model._prepare(self.data), plan.sampler.method, horizon, **options)
-        self._announce_problems()
-        parts, warnings = {}, []
-        seeds = np.random.SeedSequence(seed).generate_state(len(counts))
-        for label, count, own_seed in zip(weights.index, counts, seeds, strict=True):
-            if count:
-                fit = fit_with(
-                    self.data,
-                    self.models[label],
-                    replace(plan.sampler, progress=progress),
-                    int(own_seed),
-                    plan.shock_years,
-                )
-                forecast = fit.forecast(horizon, draws=int(count), **options)
-                parts[label] = forecast._parts[fit.model.name]
-                warnings.extend(forecast.warnings)
-        return Forecast(parts, seed, warnings)
+        plan = replace(self._plan, seed=check_seed(self.seed if seed is None else seed))
+        draws = check_count("draws", draws)
+        if not self._ledger.folds:
+            raise DataError(f"No fold can be scored, so there are no weights. {self._ledger.problems}")
+        self._ledger.announce_problems()
+        caveats = [f"In cross-validation: {self._ledger.problems}"] if self._ledger.problems else []
+        return stacked_forecast(
+            self.data, self.models, self.weights, plan, horizon, draws, exposure, progress, caveats
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one netCDF file that `bayesmort.load` opens."""
-        groups, outcomes = {"data": self.data.drop_attrs(deep=False)}, []
-        for number, ((model, fold), outcome) in enumerate(self._outcomes.items()):
+        groups, outcomes = {"data": self.data}, []
+        for number, ((model, fold), outcome) in enumerate(self._ledger.outcomes.items()):
             record = outcome.to_record()
             outcomes.append({"label": model, "fold": fold, **record.settings})
             groups |= record.under(f"outcome_{number}")
         settings = {
-            "models": models_to_json(self.models),
+            "models": {label: to_json(model) for label, model in self.models.items()},
             "folds": [asdict(fold) for fold in self.folds],
             "levels": self.levels,
-            "data_attributes": self.data.attrs,
+            "weights": asdict(self._weights),
             "outcomes": outcomes,
             **self._plan.as_json(),
         }
@@ -244,129 +232,60 @@ class CrossValidation:
     def _from_record(cls, record: storage.Record) -> "CrossValidation":
         saved = record.settings
         outcomes = {
-            (outcome["label"], outcome["fold"]): Outcome.from_record(
-                record.part(f"outcome_{number}", outcome)
-            )
-            for number, outcome in enumerate(saved["outcomes"])
+            (outcome["label"], outcome["fold"]): outcome_from_record(record.part(f"outcome_{at}", outcome))
+            for at, outcome in enumerate(saved["outcomes"])
         }
-        data = record.groups["data"].assign_attrs(saved["data_attributes"])
-        folds = [Fold(**fold) for fold in saved["folds"]]
         return cls(
-            data,
-            models_from_json(saved["models"]),
-            folds,
+            record.groups["data"],
+            {label: from_json(model) for label, model in saved["models"].items()},
+            [Fold(**fold) for fold in saved["folds"]],
             Plan.from_json(saved),
             tuple(saved["levels"]),
-            outcomes,
+            Ledger(outcomes),
+            Weights(**saved["weights"]),
         )
 
-    def _labels(self, stacked: bool) -> list[str]:
-        return [*self.models, STACKED] if stacked else list(self.models)
-
-    def _projection(self, model: str, fold: int) -> Any:
-        check_choice("model", model, self.models)
-        check_choice("fold", fold, range(1, len(self.folds) + 1))
-        if (outcome := self._outcomes[model, fold]).projection is None:
-            raise ValueError(f"Fold {fold} of {model} failed: {outcome.error}")
-        return outcome.projection
-
-    @cached_property
-    def _working_models(self) -> list[str]:
-        worked = {model for (model, _), outcome in self._outcomes.items() if outcome.error is None}
-        return [model for model in self.models if model in worked]
-
-    @cached_property
-    def _scored_folds(self) -> list[int]:
-        failed = {
-            fold
-            for (model, fold), outcome in self._outcomes.items()
-            if outcome.error and model in self._working_models
+    def _cells(self, levels: tuple[float, ...], stacked: bool) -> pd.DataFrame:
+        ledger = self._ledger
+        predictions = {
+            (model, fold): ledger.finished(model, fold).prediction
+            for model in ledger.models
+            for fold in ledger.folds
         }
-        return [fold for fold in range(1, len(self.folds) + 1) if fold not in failed and self._working_models]
-
-    def _prediction(self, model: str, fold: int) -> Any:
-        return self._stacked[fold] if model == STACKED else self._outcomes[model, fold].prediction
-
-    def _members(self, fold: int) -> list[xr.Dataset]:
-        return [self._prediction(model, fold) for model in self._working_models]
+        if stacked:
+            predictions |= {(STACKED, fold): mixed for fold, mixed in self._stacked.items()}
+        if not predictions:
+            return pd.DataFrame()
+        tables = {key: scores.cell_table(prediction, levels) for key, prediction in predictions.items()}
+        return (
+            pd.concat(tables, names=["model", "fold"]).reset_index(["model", "fold"]).reset_index(drop=True)
+        )
 
     @cached_property
-    def _evidence(self) -> list[stacking.Evidence]:
-        return [year for fold in self._scored_folds for year in stacking.gather_evidence(self._members(fold))]
-
-    def _weights_until(self, last_year: float) -> np.ndarray:
-        # A declared shock says nothing about which model forecasts ordinary years well.
-        known = [e for e in self._evidence if e.year <= last_year and e.year not in self._plan.shock_years]
-        return stacking.stacking_weights(known, len(self._working_models))
+    def _weights(self) -> Weights:
+        return self._saved_weights or learn_weights(self._ledger, self.folds, self._plan.shock_years)
 
     @cached_property
     def _stacked(self) -> dict[int, xr.Dataset]:
         return {
             fold: mixture(
-                self._members(fold),
-                self._weights_until(self.folds[fold - 1].train[-1]),
+                self._ledger.predictions(fold),
+                np.array(self._weights.by_fold[fold - 1]),
                 np.random.default_rng([self.seed, fold]),
             )
-            for fold in self._scored_folds
+            for fold in self._ledger.folds
         }
-
-    def _problems(self) -> str:
-        failed = {key: outcome.error for key, outcome in self._outcomes.items() if outcome.error}
-        unsettled = [
-            key
-            for key, outcome in self._outcomes.items()
-            if not outcome.error and not outcome.diagnostics.converged
-        ]
-        sentences = []
-        if failed:
-            sentences.append(
-                f"Failed: {_list_folds(failed)} ({next(iter(failed.values()))}). The scores compare "
-                f"{', '.join(self._working_models) or 'no model'} on {len(self._scored_folds)} of {len(self.folds)} folds."
-            )
-        if unsettled:
-            worst = self._outcomes[unsettled[0]].diagnostics
-            detail = (
-                f" (in the first, {worst.worst_rhat} has R-hat {worst.max_rhat:.3f})"
-                if worst.worst_rhat
-                else ""
-            )
-            sentences.append(
-                f"Not converged, yet part of the scores: {_list_folds(unsettled)}{detail}. Raise draws or thin."
-            )
-        return " ".join([*sentences, "See the result's diagnostics."]) if sentences else ""
-
-    def _notes(self) -> list[str]:
-        """The folds' other warnings, with only the first of those that differ in their figures alone."""
-        notes: dict[str, str] = {}
-        for (model, fold), outcome in self._outcomes.items():
-            for message in outcome.warnings:
-                if "has not converged" not in message:
-                    notes.setdefault(
-                        "".join(filter(str.isalpha, message)), f"In fold {fold} of {model}: {message}"
-                    )
-        return list(notes.values())
-
-    def _announce_problems(self) -> None:
-        if problems := self._problems():
-            warn(problems, ConvergenceWarning)
-
-    def _announce(self) -> None:
-        if not self._working_models:
-            raise RuntimeError(f"Every fold failed. The first: {next(iter(self._outcomes.values())).error}")
-        self._announce_problems()
-        for note in self._notes():
-            warn(note, DataWarning)
 
     def _display(self) -> tuple[str, dict[str, str], tuple[str, ...], pd.DataFrame | None]:
         first, last = self.folds[0], self.folds[-1]
+        ahead = "1 year ahead" if len(first.test) == 1 else f"up to {len(first.test)} years ahead"
         facts = {
             "data": describe_data(self.data),
-            "folds": f"{len(self.folds)}, testing {first.test[0]}-{last.test[-1]} up to {len(first.test)} years ahead",
+            "folds": f"{len(self.folds)}, testing {first.test[0]}-{last.test[-1]} {ahead}",
             "method": f"{self._plan.sampler.method} (seed {self.seed})",
         }
         table = None
-        if self._scored_folds:
-            cells = self.predictions()
+        if not (cells := self._cells(self.levels, False)).empty:
             table = scores.pool(scores.cell_losses(cells, self.levels, "observed"), [cells["model"]])
             table = table.filter(regex="^(mse|mae|mape|crps|coverage_.*)$").sort_values("crps")
         return "Cross-validation", facts, self.warnings, table
@@ -378,8 +297,7 @@ class CrossValidation:
         return as_html(*self._display())
 
 
-def _list_folds(keys: Iterable[tuple[str, int]]) -> str:
-    by_model: dict[str, list[str]] = {}
-    for model, fold in keys:
-        by_model.setdefault(model, []).append(str(fold))
-    return "; ".join(f"{model} in fold {', '.join(folds)}" for model, folds in by_model.items())
+def _predicts(projection: Projection, prediction: xr.Dataset) -> bool:
+    everyone = np.arange(prediction.sizes["population"])
+    means = [draws.mean(0) for draws in projection.sweep(projection.years, everyone, predictive=True)]
+    return np.allclose(np.stack(means, axis=-1), prediction["mean"].values, rtol=1e-6, atol=0)

@@ -1,29 +1,143 @@
-"""Running folds here, or on an executor."""
+"""Running folds here, on local processes, or on the user's executor."""
 
-from collections.abc import Callable, Hashable, Mapping
-from concurrent.futures import Executor, as_completed
-from dataclasses import replace
+import multiprocessing
+import os
+import queue
+import signal
+import threading
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor, Future
+from contextlib import suppress
 from typing import Any
 
-from bayesmort.validation.task import Outcome, Task
+import loky
+
+from bayesmort.errors import warn
+from bayesmort.validation.outcome import Failed, Outcome
+from bayesmort.validation.task import Task
+
+Key = tuple[str, int]
+Done = Callable[[Key, Outcome], None]
+
+# Rough CPU seconds: to start a worker, and for a fold and each of its cells. Only their ratios matter.
+_START = {"mle": 2.5, "laplace": 4.0, "nuts": 4.0}
+_FOLD = {"mle": 0.2, "laplace": 0.6, "nuts": 0.8}
+_CELL = {"mle": 1e-5, "laplace": 2e-5, "nuts": 1e-4}
+_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
-def run_tasks(
-    tasks: Mapping[Any, Task], executor: Executor | None, done: Callable[[Hashable, Outcome], None]
-) -> None:
+def as_executor(executor: Any) -> Executor | None:
+    if hasattr(executor, "get_executor"):
+        # Dask would otherwise hash every task, and merge two that are alike.
+        return executor.get_executor(pure=False)
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise ValueError(
+            f"executor must be a concurrent.futures executor or a Dask client; got {executor!r}."
+        )
+    return executor
+
+
+def run_tasks(tasks: Mapping[Key, Task], executor: Executor | None, done: Done) -> None:
     """Call `done` in this thread as each task finishes."""
-    if executor is None:
-        for key, task in tasks.items():
-            done(key, task.run())
+    if executor is not None:
+        for key, error in _spread(tasks, executor, 1, done).items():
+            done(key, Failed.by(error))
         return
-    futures = {executor.submit(_run_on_one_core, task): key for key, task in tasks.items()}
+    # A process that is itself a worker shares the cores already, and may not be allowed children.
+    cores = 1 if multiprocessing.parent_process() else loky.cpu_count()
+    if (workers := local_workers(list(tasks.values()), cores)) > 1:
+        lost = _on_local_processes(tasks, workers, cores // workers, done)
+        if lost:
+            cause = Failed.by(next(iter(lost.values()))).error.splitlines()[0]
+            warn(
+                f"The worker processes failed, so {len(lost)} folds run one by one ({cause})", RuntimeWarning
+            )
+        tasks = {key: tasks[key] for key in lost}
+    for key, task in tasks.items():
+        done(key, task.run(cores))
+
+
+def local_workers(tasks: list[Task], cores: int) -> int:
+    """How many processes to use: 1 unless more would win back the time they take to start."""
+    if (workers := min(len(tasks), cores)) < 2:
+        return 1
+    here = spread = start = 0.0
+    for task in tasks:
+        sampler, sizes = task.plan.sampler, task.training.sizes
+        method = task.model._method(sampler.method)
+        sampling = _CELL[method] * sizes["population"] * sizes["age"] * sizes["year"]
+        chains = sampler.chains if method == "nuts" else 1
+        here += _FOLD[method] + sampling / min(chains, cores)
+        spread += (_FOLD[method] + sampling / min(chains, cores // workers)) / workers
+        start = max(start, _START[method])
+    return workers if start + spread < here else 1
+
+
+def _on_local_processes(
+    tasks: Mapping[Key, Task], workers: int, cores: int, done: Done
+) -> dict[Key, BaseException]:
+    # Unlike multiprocessing, loky neither forks nor runs the user's script again.
     try:
-        for future in as_completed(futures):
-            done(futures[future], future.result())
+        pool = loky.ProcessPoolExecutor(
+            workers, initializer=_start_worker, initargs=(os.getpid(),), env=dict.fromkeys(_THREADS, "1")
+        )
+    except (OSError, NotImplementedError) as error:
+        return dict.fromkeys(tasks, error)
+    try:
+        return _spread(tasks, pool, cores, done, cancel=False)
     finally:
-        for future in futures:
+        pool.shutdown(kill_workers=True)
+
+
+def _spread(
+    tasks: Mapping[Key, Task], executor: Executor, cores: int, done: Done, cancel: bool = True
+) -> dict[Key, BaseException]:
+    """Run the tasks, and return those that the executor lost, each with its reason."""
+    futures: dict[Future, Key] = {}
+    finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    lost: dict[Key, BaseException] = {}
+
+    def collect(future: Future) -> None:
+        try:
+            outcome = future.result()
+        except Exception as error:
+            lost[futures[future]] = error
+        else:
+            done(futures[future], outcome)
+        del futures[future]
+
+    try:
+        for key, task in tasks.items():
+            try:
+                future = executor.submit(Task.run, task, cores)
+            except Exception as error:
+                lost[key] = error
+            else:
+                futures[future] = key
+                future.add_done_callback(finished.put)
+        while futures:
+            # Without a timeout, Windows would not deliver Ctrl-C.
+            with suppress(queue.Empty):
+                collect(finished.get(timeout=0.2))
+    except KeyboardInterrupt:
+        for future in [future for future in futures if future.done()]:
+            collect(future)
+        raise
+    finally:
+        for future in futures if cancel else ():
             future.cancel()
+    return lost
 
 
-def _run_on_one_core(task: Task) -> Outcome:
-    return replace(task, plan=replace(task.plan, sampler=replace(task.plan.sampler, cores=1))).run()
+def _start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and never outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

@@ -1,9 +1,10 @@
-"""Scores pooled over test cells, and the uncertainty of their differences."""
+"""Scores pooled over test cells."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmort.data import DIMS
 from bayesmort.errors import check_levels
 from bayesmort.forecasting.draws import level_label
 from bayesmort.validation.predictions import PROBABILITIES, quantile
@@ -28,11 +29,11 @@ def cell_table(prediction: xr.Dataset, levels: tuple[float, ...]) -> pd.DataFram
         "pit": prediction["pit"].values,
         "crps": prediction["crps"].values,
     }
-    dims = ["population", "age", "year"]
-    index = pd.MultiIndex.from_product([prediction[dim].values for dim in dims], names=dims)
-    table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
-    table.insert(3, "horizon", table["year"] - int(prediction["year"][0]) + 1)
-    return table[table["observed"].notna()]
+    seen = ~np.isnan(columns["observed"])
+    places = dict(zip(DIMS, np.nonzero(seen), strict=True))
+    labels = {dim: prediction[dim].values[at] for dim, at in places.items()}
+    values = {name: column[seen] for name, column in columns.items()}
+    return pd.DataFrame({**labels, "horizon": places["year"] + 1, **values})
 
 
 def cell_losses(cells: pd.DataFrame, levels: tuple[float, ...], mape: str) -> pd.DataFrame:
@@ -56,23 +57,11 @@ def cell_losses(cells: pd.DataFrame, levels: tuple[float, ...], mape: str) -> pd
 
 
 def pool(losses: pd.DataFrame, keys: list[pd.Series]) -> pd.DataFrame:
+    """A row for each group. Models and populations keep their order, and numbers rise."""
     groups = losses.groupby(keys, sort=False)
     table = groups.mean()
     table.insert(0, "sse", groups["mse"].sum())
-    return table.assign(cells=groups.size(), mape_excluded=groups.size() - groups["mape"].count())
-
-
-def standard_error(differences: pd.Series, years: pd.Series, horizon: int) -> float:
-    """The standard error of a mean difference, when cells of one year, and of nearby years, move together.
-
-    Years are the units, and the Newey-West estimate allows for those that share a forecast origin.
-    """
-    sums = (differences - differences.mean()).groupby(years).sum()
-    if (count := len(sums)) < 2:
-        return float("nan")
-    lags = min(horizon, count // 2)
-    distance = abs(sums.index.values - sums.index.values[:, None])
-    kernel = np.maximum(1 - distance / max(lags, 1), 0)
-    # Subtracting the mean removes this share of the variance, which matters when years are few.
-    kept = 1 - kernel.mean()
-    return float(np.sqrt(max(sums.values @ kernel @ sums.values, 0) / kept) / differences.count())
+    table = table.assign(cells=groups.size(), mape_excluded=groups.size() - groups["mape"].count())
+    levels = [table.index.get_level_values(at) for at in range(len(keys))]
+    ranks = [level if level.dtype.kind == "i" else level.factorize()[0] for level in levels]
+    return table.iloc[np.lexsort(ranks[::-1])]

@@ -55,7 +55,8 @@ def folds(
     span = _consecutive(years)
     if len(span) < train + horizon:
         raise DataError(
-            f"train={train} and horizon={horizon} need {train + horizon} years; got {len(span)}. Lower one of them."
+            f"train={train} and horizon={horizon} need {train + horizon} years; got {len(span)}. "
+            "Lower one of them."
         )
     stop = len(span) if step >= horizon else len(span) - horizon + 1
     return [
@@ -65,6 +66,8 @@ def folds(
 
 
 def _consecutive(years: Any) -> list[int]:
+    if not isinstance(years, Iterable) or (hasattr(years, "shape") and len(years.shape) != 1):
+        raise DataError(f"years must be a list of years, such as data.year; got {type(years).__name__}.")
     listed = np.asarray(years if hasattr(years, "shape") else list(years)).tolist()
     for at, year in enumerate(listed):
         if not isinstance(year, numbers.Real) or year % 1 or year != listed[0] + at:

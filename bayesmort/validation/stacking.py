@@ -7,9 +7,34 @@ import numpy as np
 import xarray as xr
 from scipy import optimize
 
+from bayesmort.validation.ledger import Ledger
+from bayesmort.validation.splits import Fold
+
 # Weights are drawn towards equal ones as if by this many test years in which all models did equally well.
 _EQUAL_YEARS = 5.0
+# The quantiles at 2%, 6%, ..., 98%, each of which stands for an equal share.
 _EVERY = slice(3, None, 8)
+
+
+@dataclass(frozen=True)
+class Weights:
+    """In the order of the ledger's models: from all the folds, and for each fold from earlier years only."""
+
+    final: list[float]
+    by_fold: list[list[float]]
+
+
+def learn_weights(ledger: Ledger, folds: Sequence[Fold], shock_years: Sequence[int]) -> Weights:
+    count = len(ledger.models)
+    scored = ledger.folds if count > 1 else []
+    # A declared shock says nothing about which model forecasts ordinary years well.
+    evidence = [
+        e for fold in scored for e in gather_evidence(ledger.predictions(fold)) if e.year not in shock_years
+    ]
+    earlier = ([e for e in evidence if e.year <= fold.train[-1]] for fold in folds)
+    return Weights(
+        stacking_weights(evidence, count).tolist(), [stacking_weights(e, count).tolist() for e in earlier]
+    )
 
 
 @dataclass(frozen=True)
@@ -56,8 +81,3 @@ def stacking_weights(evidence: Sequence[Evidence], models: int) -> np.ndarray:
     best = np.maximum(best, 0) / np.maximum(best, 0).sum()
     years = len({e.year for e in evidence})
     return (years * best + _EQUAL_YEARS * equal) / (years + _EQUAL_YEARS)
-
-
-def share_draws(weights: np.ndarray, draws: int) -> np.ndarray:
-    """Whole numbers of draws in proportion to the weights."""
-    return np.diff(np.rint(np.cumsum([0, *weights]) * draws).astype(int))

@@ -1,163 +1,101 @@
-"""One model on one fold: the unit of work that is spread over processes and kept on disk."""
+"""One model on one fold: the unit of work that is spread over processes."""
 
-import json
-import zlib
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
-from bayesmort import storage
-from bayesmort.data.dataset import observed_rates
-from bayesmort.errors import noting_warnings
+from bayesmort.data.dataset import describe_cells, observed_rates
+from bayesmort.data.readiness import FEWEST_YEARS
+from bayesmort.errors import DataWarning, ForecastWarning, noting_warnings, warn
 from bayesmort.fitting.api import fit_with
 from bayesmort.forecasting.options import Options, check_options
 from bayesmort.forecasting.projection import Projection
-from bayesmort.inference.diagnostics import Diagnostics
-from bayesmort.inference.estimate import Estimate
-from bayesmort.inference.settings import Settings
+from bayesmort.inference.threads import one_thread
 from bayesmort.models import Model
-from bayesmort.models.registry import from_json, to_json
+from bayesmort.validation.outcome import Failed, Finished, Outcome
+from bayesmort.validation.plan import Plan
 from bayesmort.validation.predictions import from_draws
 from bayesmort.validation.splits import Fold
 
-_FORECAST_DRAWS = 1000
-
-
-@dataclass(frozen=True)
-class Plan:
-    """Everything but the data and the models that decides a fold's result."""
-
-    sampler: Settings
-    seed: int
-    shock_years: tuple[int, ...]
-    forecast: dict[str, Any]
-
-    def as_json(self) -> dict[str, Any]:
-        sampler = {
-            name: value for name, value in asdict(self.sampler).items() if name not in ("cores", "progress")
-        }
-        return {
-            "sampler": sampler,
-            "seed": self.seed,
-            "shock_years": self.shock_years,
-            "forecast": self.forecast,
-        }
-
-    @classmethod
-    def from_json(cls, saved: dict[str, Any]) -> "Plan":
-        return cls(
-            Settings(**saved["sampler"]), saved["seed"], tuple(saved["shock_years"]), saved["forecast"]
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """A finished fold. One that failed has an `error`, and none of the results."""
-
-    error: str | None = None
-    warnings: tuple[str, ...] = ()
-    diagnostics: Diagnostics = Diagnostics(False)
-    projection: Projection | None = None
-    prediction: xr.Dataset | None = None
-
-    def to_record(self) -> storage.Record:
-        settings = {"error": self.error, "warnings": self.warnings, "diagnostics": asdict(self.diagnostics)}
-        if self.projection is None or self.prediction is None:
-            return storage.Record(settings)
-        fitted = self.projection.estimate.to_record()
-        settings |= {**fitted.settings, "options": self.projection.options.as_json()}
-        return storage.Record(settings, {**fitted.groups, "prediction": self.prediction})
-
-    @classmethod
-    def from_record(cls, record: storage.Record) -> "Outcome":
-        saved = record.settings
-        if saved["error"] is not None:
-            return cls(saved["error"], tuple(saved["warnings"]))
-        projection = Projection(Estimate.from_record(record), Options.from_json(saved["options"]))
-        return cls(
-            None,
-            tuple(saved["warnings"]),
-            Diagnostics(**saved["diagnostics"]),
-            projection,
-            record.groups["prediction"],
-        )
+FORECAST_DRAWS = 1000
+_TIES_STREAM = 9
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """`training` and `test` are apart from the start, so that no step of a fit can see a test year."""
+
     model: Model
-    fold: Fold
-    data: xr.Dataset
+    training: xr.Dataset
+    test: xr.Dataset
     plan: Plan
 
-    @property
-    def training_data(self) -> xr.Dataset:
-        return self.data.sel(year=self.fold.train)
+    @classmethod
+    def of(cls, model: Model, fold: Fold, data: xr.Dataset, plan: Plan) -> "Task":
+        return cls(model, data.sel(year=_between(fold.train)), data.sel(year=_between(fold.test)), plan)
 
-    @property
-    def shock_years(self) -> list[int]:
-        return [year for year in self.plan.shock_years if year in self.fold.train]
-
-    def options(self, model: Model, data: xr.Dataset) -> Options:
+    def options(self, data: xr.Dataset) -> Options:
         # The seed follows the fold's years, so a result does not depend on what else is being run.
-        seed = np.random.SeedSequence(
-            [self.plan.seed, self.fold.train[0], self.fold.train[-1]]
-        ).generate_state(1)[0]
-        method, horizon = self.plan.sampler.method, len(self.fold.test)
+        first, last = self.training["year"].values[[0, -1]].tolist()
+        seed = int(np.random.SeedSequence([self.plan.seed, first, last]).generate_state(1)[0])
+        method, horizon = self.plan.sampler.method, self.test.sizes["year"]
         return check_options(
-            model, data, method, horizon, seed=int(seed), draws=_FORECAST_DRAWS, **self.plan.forecast
+            self.model, data, method, horizon, seed=seed, draws=FORECAST_DRAWS, **self.plan.forecast
         )
 
-    def fingerprint(self) -> dict[str, Any]:
-        """What a kept result must have been made from, to stand for this task."""
-        parts = {
-            "data": storage.checksum(str(self.data.attrs.get("total")), {"data": self.data}),
-            "model": to_json(self.model),
-            "years": asdict(self.fold),
-            **self.plan.as_json(),
-        }
-        return json.loads(json.dumps(parts))
-
-    def file_name(self, label: str) -> str:
-        """A name made of our own characters only, whatever the user's label holds."""
-        return f"fold-{self.fold.train[0]}-{self.fold.train[-1]}-{zlib.crc32(label.encode()):08x}.nc"
-
-    def run(self) -> Outcome:
-        with noting_warnings(hold=True) as warnings:
+    def run(self, cores: int | None = None) -> Outcome:
+        warnings: dict[str, type[Warning]] = {}
+        with noting_warnings(hold=True) as messages, one_thread():
             try:
-                diagnostics, projection, prediction = self._fit_and_score()
+                training, test = self.with_enough_history()
+                options = self.options(training)
+                shock_years = [year for year in self.plan.shock_years if year in training["year"].values]
+                sampler = replace(self.plan.sampler, cores=cores)
+                fit = fit_with(training, self.model, sampler, options.seed, shock_years)
+                projection = Projection(fit._estimate.thinned(FORECAST_DRAWS), options)
+                with noting_warnings(hold=True) as doubts:
+                    projection.check()
+                warnings = dict.fromkeys(doubts, ForecastWarning)
+                prediction = _scored(projection, self.model._prepare(test))
             except Exception as error:  # One bad fold must not cost the others. The result reports it.
-                return Outcome(f"{type(error).__name__}: {error}", tuple(warnings))
-        return Outcome(
-            None,
-            tuple(warnings),
-            diagnostics,
-            Projection(projection.estimate, projection.options),
-            prediction,
+                return Failed.by(error, dict.fromkeys(messages, DataWarning))
+        warnings = {**dict.fromkeys(messages, DataWarning), **warnings}
+        return Finished(fit.diagnostics, projection.estimate, options, prediction, warnings)
+
+    def with_enough_history(self) -> tuple[xr.Dataset, xr.Dataset]:
+        """Both periods, without the populations whose data start too late for this fold."""
+        ordinary = ~np.isin(self.training["year"].values, self.plan.shock_years)
+        seen = _usable_rates(self.training).notnull().values[..., ordinary]
+        enough = seen.any(1).sum(1) >= FEWEST_YEARS
+        if enough.all() or not enough.any():
+            return self.training, self.test
+        warn(
+            f"{', '.join(map(repr, self.training['population'].values[~enough]))}: fewer than {FEWEST_YEARS} "
+            "training years are observed, so the fold neither fits nor scores them.",
+            DataWarning,
         )
-
-    def _fit_and_score(self) -> tuple[Diagnostics, Projection, xr.Dataset]:
-        training = self.training_data
-        options = self.options(self.model, training)
-        fit = fit_with(training, self.model, self.plan.sampler, options.seed, self.shock_years)
-        projection = Projection(fit._estimate.thinned(_FORECAST_DRAWS), options)
-        # Only now are the test years touched.
-        test = self.model._prepare(self.data.sel(year=self.fold.test))
-        observed = (
-            observed_rates(test).where(test["weight"] > 0) if "weight" in test else observed_rates(test)
-        )
-        draws = projection.sweep(projection.years, np.arange(test.sizes["population"]), predictive=True)
-        prediction = from_draws(draws, observed.reset_coords(drop=True), options.rng(9))
-        if not np.isfinite(prediction["mean"]).all():
-            raise FloatingPointError("the forecast is not finite")
-        return fit.diagnostics, projection, prediction
+        return self.training.isel(population=enough), self.test.isel(population=enough)
 
 
-def models_to_json(models: dict[str, Model]) -> dict[str, Any]:
-    return {label: to_json(model) for label, model in models.items()}
+def _scored(projection: Projection, test: xr.Dataset) -> xr.Dataset:
+    observed = _usable_rates(test).reset_coords(drop=True).drop_attrs()
+    if (missing := observed.isnull() & (test.get("weight", 1) != 0)).any():
+        warn(f"Test cells without a rate are not scored, at {describe_cells(missing)}.", DataWarning)
+    draws = projection.sweep(projection.years, np.arange(test.sizes["population"]), predictive=True)
+    prediction = from_draws(draws, observed, projection.options.rng(_TIES_STREAM))
+    if not np.isfinite(prediction["mean"]).all():
+        raise FloatingPointError("the forecast is not finite")
+    return prediction
 
 
-def models_from_json(saved: dict[str, Any]) -> dict[str, Model]:
-    return {label: from_json(model) for label, model in saved.items()}
+def _usable_rates(data: xr.Dataset) -> xr.DataArray:
+    rates = observed_rates(data)
+    for name in ("exposure", "weight"):
+        if name in data:
+            rates = rates.copy(data=np.where(data[name].values > 0, rates.values, np.nan))
+    return rates
+
+
+def _between(years: list[int]) -> slice:
+    return slice(years[0], years[-1])
