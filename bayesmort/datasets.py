@@ -63,10 +63,14 @@ def _from_long(table: pd.DataFrame, last_width: float) -> xr.Dataset:
     return label_populations(data, countries, sexes)
 
 
-def _shipped(file: str, country: str, last_width: float) -> xr.Dataset:
+def shipped_file(name: str) -> Path:
+    """A file of the top-level data folder, which a wheel holds inside the package."""
     package = Path(__file__).parent
-    folder = package / "_shipped" if (package / "_shipped").is_dir() else package.parent / "data"
-    return _from_long(pd.read_csv(folder / file).assign(country=country), last_width)
+    return (package / "_shipped" if (package / "_shipped").is_dir() else package.parent / "data") / name
+
+
+def _shipped(file: str, country: str, last_width: float) -> xr.Dataset:
+    return _from_long(pd.read_csv(shipped_file(file)).assign(country=country), last_width)
 
 
 def _r_object(repository: str, path: str, sha256: str) -> Any:

@@ -5,8 +5,11 @@ flat array. None of them shows the figure or changes Matplotlib's settings.
 """
 
 from bayesmort.plot.checks import predictive_check, residuals
+from bayesmort.plot.comparison import tables
 from bayesmort.plot.expectancy import life_expectancy
 from bayesmort.plot.forecasts import cohort, forecast
+from bayesmort.plot.maps import map
+from bayesmort.plot.observed import data
 from bayesmort.plot.posterior import indices, parameters
 from bayesmort.plot.validation import calibration, folds, scores
 from bayesmort.plot.values import value
@@ -14,13 +17,16 @@ from bayesmort.plot.values import value
 __all__ = [
     "calibration",
     "cohort",
+    "data",
     "folds",
     "forecast",
     "indices",
     "life_expectancy",
+    "map",
     "parameters",
     "predictive_check",
     "residuals",
     "scores",
+    "tables",
     "value",
 ]

@@ -83,7 +83,7 @@ def life_expectancy(
     return panels.finish(
         f"Life expectancy at {age or 'birth'}",
         "Year",
-        "Remaining years of life",
+        "Years of life left",
         **notes(forecast, "At each calendar year's rates, with no later improvement; median and intervals"),
     )
 

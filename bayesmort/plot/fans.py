@@ -81,3 +81,11 @@ def sample_paths(ax: Axes, x: Any, draws: np.ndarray, count: int, colour: str) -
 def divide(ax: Axes, at: float) -> None:
     """Mark where the data end."""
     ax.axvline(at, color=GREY, linewidth=0.7, linestyle=":", label="_end of data")
+
+
+def gapped_line(ax: Axes, x: Any, values: np.ndarray, **style: Any) -> Line2D:
+    """A line on a logarithmic axis, with a dot for each value that has no neighbour to join."""
+    shown = np.pad(values > 0, 1)
+    alone = shown[1:-1] & ~shown[:-2] & ~shown[2:]
+    marks: dict[str, Any] = {"marker": "o", "markersize": 2, "markevery": alone} if alone.any() else {}
+    return ax.plot(x, np.where(values > 0, values, np.nan), **marks, **style)[0]

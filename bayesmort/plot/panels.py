@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from bayesmort.plot.style import GREY, INK, RED, dress, plain
 
@@ -85,7 +86,10 @@ class Panels:
             )
         rows = -(-count // self.columns)
         width, height = size or {1: (7.0, 3.6), 2: (4.4, 3.2), 3: (3.4, 2.5)}.get(self.columns, (2.3, 2.0))
-        figure = plt.figure(figsize=(width * self.columns + 0.6, height * rows + 1.2), layout="constrained")
+        figure = plt.figure(
+            figsize=(width * self.columns + 0.6, height * rows + 1.2),
+            layout=ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.07),
+        )
         axes: list[Axes] = []
         for at in range(count):
             shared = {f"share{way}": axes[0] for way in "xy" if axes and self.share in ("both", way)}
@@ -109,7 +113,14 @@ class Panels:
         if below:
             # Layout makes room for the title only, so the note sits in the title's blank last lines.
             text = first.annotate(
-                below, (0, 0), xycoords=heading, va="bottom", fontsize=9, color=RED if caution else GREY
+                below,
+                (0, 0),
+                (0, 2),
+                xycoords=heading,
+                textcoords="offset points",
+                va="bottom",
+                fontsize=9,
+                color=RED if caution else GREY,
             )
             text.set_in_layout(False)
 

@@ -113,6 +113,6 @@ class _DecimalLocator(LogLocator):
             return ticks[ticks > 0]
         powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
         decades = np.log10(high / low)
-        if decades < 1.5 or decades < min(room / 3, 2.7):
+        if decades < 2 or decades < min(room / 3, 2.7):
             return np.outer(powers, [1, 2, 5]).ravel()
         return powers[:: 1 if decades <= room else 2]

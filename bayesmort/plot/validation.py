@@ -1,7 +1,6 @@
 """Cross-validation: its folds, its scores and how honest the intervals were."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from matplotlib.axes import Axes
 from bayesmort.errors import check_choice
 from bayesmort.forecasting.draws import level_label
 from bayesmort.plot import style
-from bayesmort.plot.panels import Drawn, Panels
+from bayesmort.plot.panels import Panels
 from bayesmort.plot.selection import check_type
 from bayesmort.validation import CrossValidation
 from bayesmort.validation.splits import Fold
@@ -95,7 +94,7 @@ def scores(
         _bars(panel, table[score], share, target)
     else:
         wide = table[score].unstack("model")
-        _lines(panels, wide, cv._labels(stacked), sideways)
+        _lines(panels, wide, list(cv.models), sideways)
         # Errors grow a thousandfold with age, as the rates do.
         if by == "age" and not share and (wide.min() > 0).all():
             style.log_scale(panel)
@@ -137,17 +136,16 @@ def calibration(
         labels = "Level of the interval", "Share of observations inside"
         note = "Below the dashed line the intervals were too narrow, above it too wide"
     else:
-        cv._announce_problems()
         cells, edges = cv.predictions(stacked=stacked), np.linspace(0, 1, 11)
         shares = {
             model: np.histogram(pit, edges)[0] / len(pit) for model, pit in cells.groupby("model")["pit"]
         }
         wide, ideal = pd.DataFrame(shares, edges[1:] - 0.05), [0.1, 0.1]
         labels = "Place in the predictive distribution, in tenths", "Share of observations"
-        note = "A U shape means too narrow; a rise to the right means that mortality was underestimated"
+        note = "A U shape: intervals too narrow. A rise to the right: forecasts too low"
     panels = Panels([""], ax, size=(7.0, 4.2))
     (panel,) = panels.axes
-    _lines(panels, wide, cv._labels(stacked), sideways=False)
+    _lines(panels, wide, list(cv.models), sideways=False)
     (panels.key["Perfect calibration"],) = panel.plot([0, 1], ideal, "--", color=style.INK, linewidth=0.9)
     panel.set(xlim=(0, 1.01), ylim=(0, 1.01 if kind == "coverage" else None), xticks=np.linspace(0, 1, 11))
     style.percent_ticks(panel.xaxis)
@@ -187,7 +185,7 @@ def _lines(panels: Panels, wide: pd.DataFrame, models: list[str], sideways: bool
         wide = wide.sort_index()
         if wide.index.dtype.kind == "i":
             style.whole_ticks(ax.xaxis)
-    for number, model in enumerate(models):
+    for number, model in enumerate(dict.fromkeys([*models, *wide])):
         if model in wide:
             (panels.key[model],) = ax.plot(
                 *((wide[model].values, range(len(wide))) if sideways else (wide.index, wide[model].values)),
@@ -203,9 +201,11 @@ def _lines(panels: Panels, wide: pd.DataFrame, models: list[str], sideways: bool
 
 
 def _tested(cv: CrossValidation) -> str:
-    scored = [cv.folds[number - 1] for number in cv._scored_folds]
-    return f"Tested on {scored[0].test[0]}-{scored[-1].test[-1]}"
+    scored = cv.diagnostics.query("scored").index.get_level_values("fold")
+    years = [year for number in scored for year in cv.folds[number - 1].test]
+    return f"Tested on {min(years)}-{max(years)}"
 
 
 def _caution(cv: CrossValidation) -> str:
-    return "Some fits failed or did not converge" if cv._problems() else ""
+    sound = (cv.diagnostics["error"] == "") & cv.diagnostics["converged"]
+    return "" if sound.all() else "Some fits failed or did not converge"

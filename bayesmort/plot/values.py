@@ -86,8 +86,9 @@ def value(
     note = f"{draws.shape[1]:,} draws"
     if book is not None:
         note += " of individual deaths" + (" and future mortality" if book.value.size > 1 else " alone")
+        note = f"{book.lives:,} {'life' if book.lives == 1 else 'lives'}; {note}"
     return panels.finish(
-        title or ("Distribution of the value" if book is None else f"Value of {book.lives:,} annuities"),
+        title or ("Distribution of the value" if book is None else "Value of the book"),
         _QUANTITIES.get(name, "Present value") + (f", in {unit_name}" if unit_name else ""),
         "Share of draws",
         note=note,

@@ -1,0 +1,177 @@
+"""Mortality tables and forecasts side by side."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+
+from bayesmort.errors import DataError, DataWarning, check_choice, check_levels, warn
+from bayesmort.forecasting import Forecast
+from bayesmort.plot import fans, style
+from bayesmort.plot.curves import Curve, curves, distinct, named
+from bayesmort.plot.panels import Drawn, Panels, legend
+from bayesmort.plot.selection import listed, pooled
+from bayesmort.tables.base import choose_view
+
+_MOST_WITH_OWN_LEGEND = 3
+
+
+def tables(
+    tables: Any,
+    kind: str | None = None,
+    *,
+    cohort: int | None = None,
+    period: int | None = None,
+    reference: Any = None,
+    by: str | Iterable[str] | None = None,
+    ages: Iterable[int] | None = None,
+    population: str | Iterable[str] | None = None,
+    levels: Iterable[float] = (0.95,),
+    ax: Any = None,
+    **options: Any,
+) -> Drawn:
+    """Tables and forecasts by age: their probabilities of death, their ratio to a reference, or their trend.
+
+    Parameters
+    ----------
+    tables
+        Tables from `bayesmort.tables`, LifeTables and Forecasts: one, a list, or a dict by name.
+    kind
+        "rates" on a log scale, "ratio" as a percentage of `reference`, or "improvement", the yearly fall
+        1 - q(x, t + 1) / q(x, t). By default "ratio" if there is a reference, otherwise "rates".
+    cohort, period
+        A year of birth or a calendar year, needed for whatever changes over time.
+    reference
+        A table, or several of which each curve takes the one that matches its `by` labels. A reference
+        with draws counts by its median.
+    by
+        Labels, such as "sex" or "country", each of whose values gets a panel.
+    ages
+        The ages to draw, such as ``range(60, 100)``. By default all.
+    population, levels
+        The populations to draw and the intervals to shade, for forecasts and life tables with draws.
+    ax
+        An Axes for each panel.
+    **options
+        As for `Forecast.cohort`. A forecast stops at the last age of its data unless `closure` is given.
+
+    Returns
+    -------
+    Axes or array of Axes
+    """
+    kind = kind or ("rates" if reference is None else "ratio")
+    check_choice("kind", kind, ("rates", "ratio", "improvement"))
+    if (kind == "ratio") != (reference is not None):
+        raise ValueError("kind='ratio' needs a reference, and the other kinds take none.")
+    given = named(tables) + ([] if reference is None else named(reference))
+    forecasts = [table for _, table in given if isinstance(table, Forecast)]
+    if options and not forecasts:
+        raise TypeError(
+            f"tables() got {next(iter(options))!r}, which is none of its arguments without a forecast."
+        )
+    levels, keys = check_levels(levels), [] if by is None else listed("by", by)
+    when: dict[str, int] = {} if cohort is None and period is None else dict([choose_view(cohort, period)])
+    found = curves(tables, when, kind == "improvement", population, options)
+    if ages is not None:
+        wanted = listed("ages", ages)
+        found = [_at_ages(curve, wanted, "the chosen ages") for curve in found]
+    groups = _group(found, keys)
+    title, ylabel = "Mortality tables", "Probability of death"
+    if kind == "improvement":
+        title, ylabel = "Mortality improvement", "Yearly fall in the probability of death"
+    elif kind == "ratio":
+        bases = curves(reference, when, False, population, options)
+        groups = {name: _relative(group, bases, keys) for name, group in groups.items()}
+        title, ylabel = (
+            f"Mortality relative to {_join([base.name for base in bases])}",
+            "Share of the reference",
+        )
+
+    panels = Panels(list(groups), ax)
+    marks: dict[str, Artist] = {}
+    for panel, group in zip(panels.axes, groups.values(), strict=True):
+        if kind == "rates":
+            style.log_scale(panel)
+        else:
+            style.percent_ticks(panel.yaxis)
+            panel.axhline(kind == "ratio", color=style.INK, linewidth=0.8, label="_baseline")
+        style.whole_ticks(panel.xaxis)
+        key: dict[str, Artist] = {}
+        for number, curve in enumerate(distinct(group)):
+            x, colour = curve.values["age"].values, style.colour(number)
+            summary = fans.quantiles(draws := pooled(curve.values, "age"), levels)
+            if kind == "rates":
+                marks |= fans.zeros(panel, x, summary[0], colour)
+                summary = np.where(summary[0] > 0, summary, np.nan)
+            key[curve.name] = fans.fan(panel, x, summary, colour, curve.name, ls=style.dashes(number))
+            marks |= fans.fan_key(levels) if len(draws) > 1 else {}
+        if len(groups) == 1:
+            panels.key = key
+        else:
+            legend(
+                panel,
+                key,
+                loc="best",
+                fontsize=8 if len(groups) <= _MOST_WITH_OWN_LEGEND else 6,
+                frameon=False,
+            )
+    if panels.own or len(groups) == 1:
+        panels.key |= marks
+    notes = [f"Born in {year}" if view == "cohort" else f"In {year}" for view, year in when.items()]
+    return panels.finish(
+        title,
+        "Age",
+        ylabel,
+        note=". ".join(notes + ["On a log scale"] * (kind == "rates")),
+        caution=style.caution(warning for each in forecasts for warning in each.warnings),
+    )
+
+
+def _group(found: list[Curve], keys: list[str]) -> dict[str, list[Curve]]:
+    for key in keys:
+        if not any(key in curve.labels for curve in found):
+            known = ", ".join(dict.fromkeys(repr(label) for curve in found for label in curve.labels))
+            raise ValueError(f"No table has the label {key!r}. They have {known or 'none'}; see with_labels.")
+    groups: dict[str, list[Curve]] = {}
+    for curve in found:
+        groups.setdefault(", ".join(str(curve.labels.get(key, f"no {key}")) for key in keys), []).append(
+            curve
+        )
+    return groups
+
+
+def _at_ages(curve: Curve, ages: Any, which: str) -> Curve:
+    values = curve.values.isel(age=curve.values["age"].isin(ages))
+    if values.isnull().all():
+        raise DataError(f"{curve.name} has no value at {which}.")
+    return replace(curve, values=values)
+
+
+def _relative(group: list[Curve], bases: list[Curve], keys: list[str]) -> list[Curve]:
+    labels = group[0].labels
+    if len(bases) > 1:
+        bases = [base for base in bases if all(base.labels.get(key) == labels.get(key) for key in keys)]
+    if len(bases) != 1:
+        raise ValueError(
+            f"{len(bases)} references match {group[0].name}, and one must. "
+            "Give one reference, or one for each panel with by='sex' or another label."
+        )
+    base = bases[0].values.reset_coords(drop=True)
+    base = base.median([dim for dim in base.dims if dim != "age"]) if base.ndim > 1 else base
+    ratios = []
+    for curve in group:
+        shared = _at_ages(curve, base["age"][base > 0], f"the ages of {bases[0].name}").values
+        if lost := curve.values.sizes["age"] - shared.sizes["age"]:
+            warn(
+                f"{curve.name} is not drawn at {lost} of its ages, where {bases[0].name} is zero or has no "
+                "value. Choose the ages with ages=range(...).",
+                DataWarning,
+            )
+        ratios.append(replace(curve, values=shared.reindex(age=curve.values["age"]) / base))
+    return ratios
+
+
+def _join(names: list[str]) -> str:
+    return " and ".join(names) if len(names) <= 2 else "their references"
