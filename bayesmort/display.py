@@ -5,6 +5,10 @@ from html import escape
 
 import pandas as pd
 
+# A notebook would typeset whatever stands between two dollar signs in a label.
+PLAIN_TEXT = 'class="tex2jax_ignore mathjax_ignore"'
+_MARKED = 'style="border-left:4px solid #b85c00;padding-left:.6em"'
+
 
 def as_text(
     title: str, facts: Mapping[str, str], warnings: Iterable[str], table: pd.DataFrame | None = None
@@ -25,9 +29,11 @@ def as_html(
         f"<tr><th {cell}>{escape(name)}</th><td {cell}>{escape(value)}</td></tr>"
         for name, value in facts.items()
     )
-    notes = "".join(f"<p><strong>Warning:</strong> {escape(warning)}</p>" for warning in warnings)
-    below = table.to_html(float_format=_number, border=0) if table is not None and len(table) else ""
-    return f"<div><strong>{escape(title)}</strong><table>{rows}</table>{notes}{below}</div>"
+    notes = "".join(f"<p {_MARKED}><strong>Warning:</strong> {escape(warning)}</p>" for warning in warnings)
+    below = ""
+    if table is not None and len(table):
+        below = table.to_html(float_format=_number, border=0, index_names=False)
+    return f"<div {PLAIN_TEXT}><strong>{escape(title)}</strong>{notes}<table>{rows}</table>{below}</div>"
 
 
 def _number(value: float) -> str:

@@ -5,6 +5,8 @@ from html import escape
 
 import pandas as pd
 
+from bayesmort.display import PLAIN_TEXT
+
 _ROWS = 14
 
 
@@ -14,4 +16,4 @@ def as_text(title: str, table: pd.DataFrame, notes: Sequence[str]) -> str:
 
 def as_html(title: str, table: pd.DataFrame, notes: Sequence[str]) -> str:
     remarks = "".join(f"<br><small>{escape(note)}</small>" for note in notes)
-    return f"<div><b>{escape(title)}</b>{table.to_html(max_rows=_ROWS, escape=True)}{remarks}</div>"
+    return f"<div {PLAIN_TEXT}><b>{escape(title)}</b>{table.to_html(max_rows=_ROWS)}{remarks}</div>"

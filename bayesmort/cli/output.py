@@ -12,6 +12,7 @@ from bayesmort.cli.parser import UsageError
 from bayesmort.cli.terminal import Terminal
 from bayesmort.data.dataset import rate_name
 from bayesmort.data.export import write_csv
+from bayesmort.errors import DataWarning, warn
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
 from bayesmort.report.figures import png
@@ -56,6 +57,12 @@ class Folder:
         if not self._written:
             self.path.mkdir(parents=True, exist_ok=True)
             # A table left by an earlier run would pass for a result of this one.
+            shared = set(self._names) & {*FORECAST_FILES, *CV_FILES}
+            if shared and "report.html" not in self._names and (self.path / "report.html").exists():
+                warn(
+                    f"The report in {self.path} is of an earlier run, whose tables are now replaced.",
+                    DataWarning,
+                )
             for old in self._names:
                 (self.path / old).unlink(missing_ok=True)
         self._written.append(name)

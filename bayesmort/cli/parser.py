@@ -23,18 +23,22 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
-    """The arguments, with the `argv` they came from and the `flags` that the command knows."""
+    """The arguments, with the `argv` they came from and the `flags` of all the commands."""
     parser, commands = _build()
     args, unknown = parser.parse_known_args(_attach_replacements(argv))
     command = commands[args.command]
     args.argv = list(argv)
-    args.flags = [flag for action in command._actions for flag in action.option_strings]
+    args.flags = {flag for each in commands.values() for flag in _flags_of(each)}
     if unknown:
-        near = difflib.get_close_matches(unknown[0].partition("=")[0], args.flags, 1, 0.7)
+        near = difflib.get_close_matches(unknown[0].partition("=")[0], _flags_of(command), 1, 0.7)
         command.error(
             f"{unknown[0]} is not understood" + (f"; the nearest flag is {near[0]}" if near else "")
         )
     return args
+
+
+def _flags_of(parser: argparse.ArgumentParser) -> list[str]:
+    return [flag for action in parser._actions for flag in action.option_strings]
 
 
 def _attach_replacements(argv: Sequence[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""The library's messages name Python arguments. This gives them as the flags that a command has."""
+"""The library's messages name Python arguments. This gives them as flags."""
 
 import ast
 import re
@@ -27,9 +27,13 @@ _PHRASES = {
     "with bayesmort.read_hmd": "by giving their folder or zip as DATA",
     "Read other files with bayesmort.read.": "For other data, name a file.",
     "an ARIMA order (p, d, q)": "an ARIMA order p,d,q",
+    "edges must": "--group-ages must",
+    " For low values use tail='lower'.": "",
+    "bayesmort.tables.list() gives": "In Python, bayesmort.tables.list() gives",
     "or a dict of these by index": "or INDEX=RULE",
 }
 _RENAMED = {"year": "--valuation-year", "models": "--model"}
+_PLACEHOLDERS = {"--columns": "HEADER", "--where": "FROM..TO", "--replace": "NEW"}
 _MODEL_OPTIONS = ("link", "clip", "innovations", "reference", "deviations", "match_deaths")
 
 
@@ -72,7 +76,7 @@ def _written(flag: str, value: Any) -> str:
         return flag if value else f"--no-{flag[2:]}"
     if isinstance(value, dict):
         pairs = (
-            f"{name}={'...' if item is ... else item}"
+            f"{name}={_PLACEHOLDERS.get(flag, 'VALUE') if item is ... else item}"
             for name, items in value.items()
             for item in (items if isinstance(items, list) else [items])
         )

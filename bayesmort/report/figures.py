@@ -10,6 +10,11 @@ from matplotlib import pyplot
 _DOTS_AN_INCH = 130
 
 
+def width_on_page(content: bytes) -> int:
+    """The width in CSS pixels at which a PNG from `png` has its type at the intended size."""
+    return round(int.from_bytes(content[16:20], "big") * 96 / _DOTS_AN_INCH)
+
+
 def png(drawn: Any) -> bytes:
     """The figure that holds the axes which a function of `bayesmort.plot` returned. It is then closed."""
     axes = list(drawn.values()) if isinstance(drawn, Mapping) else drawn

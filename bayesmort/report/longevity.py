@@ -30,7 +30,7 @@ class Longevity:
     ----------
     expectancies
         Complete life expectancy by population, `basis` and year: that of the "cohort", and of the
-        "period" tables of the last year of the data and of the forecast.
+        "period" tables of the forecast's first and last years.
     annuities
         The value of 1 a year on the cohort's table, by population.
     draws
@@ -79,9 +79,9 @@ class Valuation:
             warn(f"Life expectancy and the annuity are left out. {error}", DataWarning)
             return None
         last_age = last_age_read(data, table_options.get("last_age"))
-        if age is None and last_age < _USUAL_AGE:
+        if age is None and ages[-1] < _USUAL_AGE:
             warn(
-                f"Life expectancy and the annuity are left out: the rates end at age {last_age}, "
+                f"Life expectancy and the annuity are left out: the rates end at age {ages[-1]}, "
                 f"before {_USUAL_AGE}.",
                 DataWarning,
             )
@@ -90,8 +90,10 @@ class Valuation:
             age = max(_USUAL_AGE, int(ages[0]))
             if age > _USUAL_AGE:
                 warn(f"The data start after age {_USUAL_AGE}, so the values are for age {age}.", DataWarning)
-        if not ages[0] <= age <= last_age:
-            raise DataError(f"annuity_age must be from {ages[0]} to {last_age} for these data; got {age}.")
+        if age not in ages:
+            raise DataError(f"annuity_age must be from {ages[0]} to {ages[-1]} for these data; got {age}.")
+        if last_age < age:
+            raise DataError(f"last_age must be at least the age valued, {age}; got {last_age}.")
         first, last = data["year"].values[[0, -1]].tolist()
         year, latest = last + 1 if year is None else year, last + LONGEST_HORIZON - (last_age - age)
         if not first <= year <= latest:
@@ -103,7 +105,7 @@ class Valuation:
         options = {**self.table_options, "from_age": self.age}
         cohort = forecast.cohort(self.year - self.age, **options)
         rows = [self._expectancy(cohort, "cohort", self.year)]
-        for year in (forecast.years[0] - 1, last_period):
+        for year in dict.fromkeys([forecast.years[0], last_period]):
             rows.append(self._expectancy(forecast.period(year, **options), "period", year))
         draws: Any = cohort.annuity(self.age, **self.payments)
         if caution := thin_tail(draws.sizes["chain"] * draws.sizes["draw"], max(_TAILS)):
@@ -139,8 +141,10 @@ def last_age_read(data: xr.Dataset, wanted: int | None) -> int:
 
 
 def spread(values: Any, levels: Iterable[float]) -> pd.DataFrame:
-    """The columns of `risk_summary` along the one other dimension. Where the draws are all alike, as in
-    the fitted years after "mle", the uncertainty is unknown rather than 0, and only the mean is given.
+    """The columns of `risk_summary` along the one other dimension.
+
+    Without any spread of draws, as from a published table, the uncertainty is unknown rather than 0, and
+    only the mean is given.
     """
     (dim,) = set(values.dims) - {"chain", "draw"}
     draws = values.transpose(dim, ...).values.reshape(values.sizes[dim], -1)

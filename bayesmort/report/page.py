@@ -17,7 +17,7 @@ from bayesmort.errors import DataWarning, warn
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
 from bayesmort.report import sentences, tables
-from bayesmort.report.figures import png
+from bayesmort.report.figures import png, width_on_page
 from bayesmort.report.longevity import Longevity
 from bayesmort.validation import CrossValidation
 
@@ -42,8 +42,9 @@ class Findings:
 
 @dataclass(frozen=True, eq=False)
 class _Figure:
-    caption: str
+    description: str
     content: str
+    width: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,7 @@ def _values(findings: Findings) -> list[_Section]:
             note="Means with 95% intervals, in years. The cohort figure allows for future improvement; "
             f"a period figure holds one year's rates fixed. Ages above {values.last_age} follow "
             f"{closure}, whose own error is not in the intervals.",
-            figures=[_figure(f"Period life expectancy at {values.age}.", curve)],
+            figures=[_figure(f"Period life expectancy at {values.age}", curve)],
         ),
         _Section(
             "Annuity values",
@@ -103,7 +104,10 @@ def _values(findings: Findings) -> list[_Section]:
             "intervals. The value at risk (VaR) and the expected shortfall are for the whole run-off of a "
             "large book: they leave out the chance of individual deaths.",
             figures=[
-                _figure("The annuity's value over the simulated futures.", partial(plot.value, values.draws))
+                _figure(
+                    "The annuity's value over the simulated futures",
+                    partial(plot.value, values.draws, title="Value of the annuity"),
+                )
             ],
         ),
     ]
@@ -116,7 +120,7 @@ def _forecast(findings: Findings) -> _Section:
         "Forecast",
         sentences.improvement(forecast),
         note=sentences.forecast(forecast) + (f" Taken as passing shocks: {shocks}." if shocks else ""),
-        figures=[_figure("Observed and forecast death rates.", partial(plot.forecast, forecast))],
+        figures=[_figure("Observed and forecast death rates", partial(plot.forecast, forecast))],
     )
 
 
@@ -132,7 +136,7 @@ def _validation(findings: Findings) -> list[_Section]:
             note=f"From {sentences.folds(cv)}. CRPS is the error of the whole forecast distribution and "
             "MAE that of its mean, both in units of the death rate, so the oldest ages weigh most. "
             "Lower is better.",
-            figures=[_figure("Forecast error on unseen years.", partial(plot.scores, cv))],
+            figures=[_figure("Forecast error on unseen years", partial(plot.scores, cv))],
         ),
         _Section(
             "Calibration",
@@ -140,7 +144,7 @@ def _validation(findings: Findings) -> list[_Section]:
             note=f"This tests single rates at most {len(cv.folds[0].test)} "
             f"{'year' if len(cv.folds[0].test) == 1 else 'years'} ahead. An annuity rests on decades, "
             "which these folds do not test.",
-            figures=[_figure("How often the intervals held what happened.", partial(plot.calibration, cv))],
+            figures=[_figure("How often the intervals held what happened", partial(plot.calibration, cv))],
         ),
     ]
 
@@ -151,9 +155,9 @@ def _convergence(fit: Fit) -> _Section:
         sentences.convergence(fit),
         note=f"Model: {fit.model!r}, with the {fit.model._describe(fit.data)} likelihood.",
         figures=[
-            _figure("The fitted parameters.", partial(plot.parameters, fit)),
+            _figure("The fitted parameters", partial(plot.parameters, fit)),
             _figure(
-                "Residuals by age and year. Blocks or diagonals of one colour are patterns the model misses.",
+                "Residuals by age and year",
                 partial(plot.residuals, fit),
             ),
         ],
@@ -179,9 +183,10 @@ def _data(findings: Findings) -> _Section:
     )
 
 
-def _figure(caption: str, draw: Callable[[], Any]) -> _Figure | None:
+def _figure(description: str, draw: Callable[[], Any]) -> _Figure | None:
     try:
-        return _Figure(caption, base64.b64encode(png(draw())).decode())
+        content = png(draw())
     except ValueError as error:
-        warn(f"The report lacks a figure ({caption.partition('.')[0]}): {error}", DataWarning)
+        warn(f"The report lacks the figure '{description}': {error}", DataWarning)
         return None
+    return _Figure(description, base64.b64encode(content).decode(), width_on_page(content))

@@ -64,18 +64,20 @@ def comparison(cv: CrossValidation, used: str) -> str:
     )
 
 
+def too_narrow(cv: CrossValidation, used: str) -> bool:
+    return max((1 - share) / (1 - level) for level, share in _coverage(cv, used).items()) > _TOO_MANY_MISSES
+
+
 def calibration(cv: CrossValidation, used: str) -> str:
-    scores = cv.scores().loc[used]
-    held = {level: scores[f"coverage_{100 * level:g}"] for level in cv.levels}
+    held, cells = _coverage(cv, used), cv.scores().loc[used, "cells"]
     facts = _listed(f"its {100 * level:g}% intervals held {share:.1%}" for level, share in held.items())
-    misses = [(1 - share) / (1 - level) for level, share in held.items()]
-    if max(misses) > _TOO_MANY_MISSES:
-        verdict = "They were too narrow, so the risk may be greater than this report shows."
-    elif min(misses) < _TOO_FEW_MISSES:
+    if too_narrow(cv, used):
+        verdict = "They were too narrow, so the risk may be greater than the forecast shows."
+    elif min((1 - share) / (1 - level) for level, share in held.items()) < _TOO_FEW_MISSES:
         verdict = "They were wider than they needed to be."
     else:
         verdict = "That is about what they should hold."
-    return f"Of the {scores['cells']:,.0f} rates that {used} had not seen, {facts}. {verdict}"
+    return f"Of the {cells:,.0f} rates that {used} had not seen, {facts}. {verdict}"
 
 
 def forecast(forecast: Forecast) -> str:
@@ -136,10 +138,18 @@ def payments(terms: Mapping[str, Any]) -> str:
     return f"Paid {often} in {'advance' if terms['timing'] == 'due' else 'arrears'}{growth}, at {rate}."
 
 
+def _coverage(cv: CrossValidation, used: str) -> dict[float, float]:
+    scores = cv.scores().loc[used]
+    return {level: scores[f"coverage_{100 * level:g}"] for level in cv.levels}
+
+
 def _range(means: Any, unit: str) -> str:
     if len(means) == 1:
         return f"{means.iloc[0]:.2f}{unit}"
-    return f"{means.min():.2f} ({means.idxmin()}) to {means.max():.2f}{unit} ({means.idxmax()})"
+    low, high = (
+        f"{value:.2f}{unit} for {label}" for label, value in means.sort_values().iloc[[0, -1]].items()
+    )
+    return f"{low} and {high}" + ("" if len(means) == 2 else ", with the other populations in between")
 
 
 def _listed(items: Iterable[str]) -> str:

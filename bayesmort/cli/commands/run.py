@@ -30,6 +30,7 @@ from bayesmort.forecasting import Forecast
 from bayesmort.forecasting.options import check_options
 from bayesmort.inference.settings import Settings
 from bayesmort.models import Model
+from bayesmort.report import sentences
 from bayesmort.report.longevity import Longevity, Valuation
 from bayesmort.report.page import Findings, render
 from bayesmort.validation import CrossValidation
@@ -54,12 +55,17 @@ def execute(args: Namespace, terminal: Terminal) -> None:
     with noting_warnings() as doubts:
         data = read_data(args)
     terminal.show(summaries.of_data(data, terminal))
-    folds = _folds(args, data.sizes["year"], terminal)
+    folds = _folds(args, data.sizes["year"])
     default = compared_by_default(data.sizes["population"])
     models = chosen_models(args, default if folds else default[:1])
     if not folds and len(models) > 1:
         raise UsageError("Without cross-validation nothing can choose between models. Give one --model.")
     _check_before_sampling(args, data, models)
+    if not folds:
+        reason = (
+            "--no-cv was given" if args.no_cv else f"{data.sizes['year']} years are too few to cross-validate"
+        )
+        terminal.warn(f"Nothing shows how well the model forecasts: {reason}.")
 
     cv = validate(args, terminal, data, models, folds) if folds else None
     name = _best(cv, terminal) if cv else next(iter(models))
@@ -91,20 +97,16 @@ def execute(args: Namespace, terminal: Terminal) -> None:
     out.finish(terminal)
 
 
-def _folds(args: Namespace, years: int, terminal: Terminal) -> dict[str, Any]:
+def _folds(args: Namespace, years: int) -> dict[str, Any]:
     """The arguments of `folds`: by default the last three periods, or what a short series allows."""
     if args.no_cv:
         refuse_flags(args, _CV_FLAGS, "has no use with --no-cv")
-        terminal.warn("The model was not cross-validated, so nothing shows how well it forecasts.")
         return {}
     train, horizon = args.train, args.cv_horizon
     for name, value in given(args, "train", "cv_horizon").items():
         check_count(name, value)
     if train is None and horizon is None and years <= _LEAST_TRAINING:
         refuse_flags(args, _CV_FLAGS, f"has no use: {years} years are too few to cross-validate")
-        terminal.warn(
-            f"{years} years are too few to cross-validate, so nothing shows how well the model forecasts."
-        )
         return {}
     if horizon is None:
         horizon = max(1, min(_TEST_YEARS, years - (train or _LEAST_TRAINING)))
@@ -151,6 +153,8 @@ def _best(cv: CrossValidation, terminal: Terminal) -> str:
             f"The {_BASELINE} baseline forecast the test years better than {best}, which is used all the "
             "same. Try other models with --model."
         )
+    if sentences.too_narrow(cv, best):
+        terminal.warn(sentences.calibration(cv, best))
     return best
 
 
