@@ -22,7 +22,8 @@ def yearly_trend(estimate: Estimate, values: xr.Dataset) -> np.ndarray:
     drifted = values.assign({name: values[name] + values[companion("drift", name)] for name in walks})
     drifted = drifted.transpose("draw", ...)
     last, everyone = cells.years[-1], np.arange(len(cells.populations))
-    return model._surface(drifted, cells)(last, everyone) - model._surface(values, cells)(last, everyone)
+    change = model._surface(drifted, cells)(last, everyone) - model._surface(values, cells)(last, everyone)
+    return change + model._steady_trend(values, cells)
 
 
 def trend_smoothing(estimate: Estimate) -> np.ndarray:

@@ -161,6 +161,10 @@ class Model:
         """The predictor, given values over (draw, ...) whose years and cohorts may run into the future."""
         raise NotImplementedError
 
+    def _steady_trend(self, values: xr.Dataset, cells: Cells) -> np.ndarray | float:
+        """The lasting yearly change, over (draw, population, age), that no index's drift accounts for."""
+        return 0.0
+
     def _misfit_terms(self) -> tuple[str, ...]:
         """Variables that merely follow each series' misfit, which a forecast filters and continues itself."""
         return ()

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from bayesmort.errors import DataWarning, warn
 from bayesmort.models.cells import Cells
 from bayesmort.models.gamm.grouping import Grouping
 from bayesmort.models.start import fill_gaps, working_response
@@ -54,6 +55,25 @@ def filled(means: np.ndarray) -> np.ndarray:
     """The means with their gaps bridged by straight lines, and their ends continued by the drift."""
     rows = means.reshape(-1, means.shape[-1])
     return fill_gaps(rows, np.isfinite(rows), trending=True).reshape(means.shape)
+
+
+def usual_distances(cells: Cells, kct: np.ndarray, grouping: Grouping) -> np.ndarray:
+    """How far each sex and age lies above its band's mean on the whole, over (sex, age)."""
+    of_sex = grouping.sex == np.arange(grouping.sex.max() + 1)[:, None]
+    size, deaths, means = (
+        of_sex @ (cells.size * values).sum(-1) for values in (1, cells.rate, grouping.spread(kct))
+    )
+    known = (deaths > 0) & ~(cells.scale.binomial & (deaths >= size))
+    if not known.all():
+        sex, age = np.argwhere(~known)[0]
+        warn(
+            f"Every rate is 0 or 1 for {(~known).sum()} pairs of sex and age, the first "
+            f"{grouping.labels['sex'][sex]!r} at {cells.ages[age]}. Their level leans on that of nearby ages. "
+            "Consider merging ages with bayesmort.group_ages.",
+            DataWarning,
+        )
+    crude = cells.scale.predictor(np.where(known, deaths / size, 0.5))
+    return fill_gaps(crude, known, trending=False) - means / size
 
 
 def walk_posterior(means: np.ndarray, count: int | None, rng: np.random.Generator) -> xr.Dataset:

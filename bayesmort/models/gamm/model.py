@@ -11,14 +11,14 @@ from bayesmort.errors import DataError, DataWarning, check_choice, check_count, 
 from bayesmort.models.base import Model, Surface, Trend
 from bayesmort.models.builder import Builder
 from bayesmort.models.cells import Cells
-from bayesmort.models.gamm import covariates, posterior, sampling, terms
+from bayesmort.models.gamm import covariates, posterior, predictor, sampling, terms
 from bayesmort.models.gamm.grouping import Grouping
 from bayesmort.models.gamm.regression import Mode, Regression, find_mode
 from bayesmort.models.likelihoods import Likelihood
 from bayesmort.models.start import working_response
 from bayesmort.models.trends import STUDENT_DEGREES
 
-_LEAST_EFFECTIVE_PROPOSALS = 10
+_MOST_FIRST_WEIGHT = 1e4
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -40,6 +40,10 @@ class GAMM(Model):
     trim
         If given, cells whose log rate is further than this from a first fit are left out of a second
         one, with a warning. The paper uses 0.07.
+    cohort_fade
+        The number of years over which, in a forecast, the change that g brings at an age returns to its
+        past average. None follows g for ever, as the paper does, which hands the fast improvement of
+        the young on to the oldest ages.
     linear
         Whether to fit the linear mixed model instead: quadratic in kct and kt, and linear in the cohort.
     """
@@ -49,6 +53,7 @@ class GAMM(Model):
     split: int | tuple[int, ...] | None = 45
     errors: str = "size-aware"
     trim: float | None = None
+    cohort_fade: float | None = 15
     linear: bool = False
 
     def __post_init__(self) -> None:
@@ -61,12 +66,9 @@ class GAMM(Model):
             )
         elif self.split is not None:
             object.__setattr__(self, "split", check_count("split", self.split))
-        if self.trim is not None and (
-            isinstance(self.trim, bool)
-            or not isinstance(self.trim, numbers.Real)
-            or not 0 < self.trim < np.inf
-        ):
-            raise ValueError(f"trim must be a positive number, such as 0.07, or None; got {self.trim!r}.")
+        for option in ("trim", "cohort_fade"):
+            if (value := getattr(self, option)) is not None and not _is_positive(value):
+                raise ValueError(f"{option} must be a positive number or None; got {value!r}.")
         if self.priors or self.likelihood == "negative-binomial":
             raise ValueError("The gamm model takes neither priors nor the negative binomial.")
         if self.errors == "equal" and self.likelihood is not None:
@@ -87,43 +89,50 @@ class GAMM(Model):
         draws: int,
         rng: np.random.Generator,
     ) -> xr.Dataset:
-        grouping, point, exact = self._grouping(cells), method == "mle", likelihood.kind == "exact"
+        grouping, point = self._grouping(cells), method == "mle"
         grouping.check(cells)
         levels = covariates.observed_levels(cells)
         means = covariates.band_means(levels, cells.observed, grouping)
-        mode = self._mode(cells, grouping, levels, covariates.filled(means), exact)
-        chains, draws = (1, 1) if point else (chains, draws)
-        proposals, weights = (
+        kct = covariates.filled(means)
+        # The priors are centred on rates that keep their usual distance from their band's mean.
+        usual = covariates.usual_distances(cells, kct, grouping)
+        offset = grouping.spread(kct) + usual[grouping.sex, :, None]
+        mode = self._mode(cells, grouping, levels, kct, offset, likelihood.kind == "exact")
+
+        scales, weights = (
             (mode.log_scales[None], np.ones(1)) if point else sampling.weighted_scales(mode, rng)
         )
-        chosen = rng.choice(len(weights), chains * draws, p=weights)
-        values = posterior.curves(mode, proposals, chosen, grouping, None if point else rng)
+        chosen = rng.choice(len(weights), 1 if point else chains * draws, p=weights)
+        values = posterior.curves(mode, scales, chosen, grouping, None if point else rng)
         values["smooth_kct"] += values["kct_grid"]
+        values["age_level"] += usual
         values.update(covariates.walk_posterior(means, None if point else len(chosen), rng))
-        values["kt"] = ("draw", "year"), np.tensordot(values["kct"], grouping.shares(cells), ((1, 2), (0, 1)))
+        values["kt"] = values["kct"].dot(xr.DataArray(grouping.shares(cells), dims=("country", "band")))
         if self.innovations == "student" and not point:
             values["sigma_kct"] *= np.sqrt(1 - 2 / STUDENT_DEGREES)
-        if not exact:
+        if likelihood.kind != "exact":
             values.update(posterior.dispersion(mode, len(chosen)))
-        chained = {
-            name: (("chain", *value.dims), value.values.reshape(chains, draws, *value.shape[1:]))
-            for name, value in values.data_vars.items()
-            if "draw" in value.dims
-        }
-        labels = grouping.labels | {f"other_{dim}": grouping.labels[dim] for dim in ("country", "band")}
-        values = values.drop_vars(chained).assign(chained).merge(posterior.checks(mode, cells))
+        values = posterior.labelled(
+            values.merge(posterior.checks(mode, cells)), grouping, 1 if point else chains
+        )
+
+        remedy = "Merge sparse ages with bayesmort.group_ages, or choose another model"
         if not mode.settled:
-            values.attrs["complaint"] = "its weights and smoothness did not settle"
-        elif not point and (effective := 1 / (weights**2).sum()) < _LEAST_EFFECTIVE_PROPOSALS:
-            values.attrs["complaint"] = f"the draws of its prior scales are worth only {effective:.0f}"
-        if "complaint" in values.attrs:
-            values.attrs["complaint"] += (
-                ". Merge sparse ages with bayesmort.group_ages, or choose another model"
+            values.attrs["complaint"] = f"its weights and prior scales did not settle. {remedy}"
+        elif not point and (worth := sampling.worth(weights)) < sampling.LEAST_WORTH:
+            values.attrs["complaint"] = (
+                f"its prior scales have an effective sample size of {worth:.0f}. {remedy}"
             )
-        return values.assign_coords(labels)
+        return values
 
     def _mode(
-        self, cells: Cells, grouping: Grouping, levels: np.ndarray, kct: np.ndarray, exact: bool
+        self,
+        cells: Cells,
+        grouping: Grouping,
+        levels: np.ndarray,
+        kct: np.ndarray,
+        offset: np.ndarray,
+        exact: bool,
     ) -> Mode:
         if self.errors == "equal" and (count := covariates.at_bounds(cells).sum()):
             warn(
@@ -132,20 +141,17 @@ class GAMM(Model):
                 DataWarning,
             )
         declared = terms.declare(terms.ranges(kct, cells, grouping), self.linear)
-        columns = terms.design(declared, kct, cells, grouping)
+        columns = predictor.design(declared, kct, cells, grouping)
         group = grouping.sex[:, None] * len(cells.ages) + np.arange(len(cells.ages))
-        # On average the rates move one for one with their mean, so the smooths shrink towards that.
-        offset, weights = grouping.spread(kct), np.minimum(working_response(cells)[1], 1e4)
+        weights = np.minimum(working_response(cells)[1], _MOST_FIRST_WEIGHT)
 
         def fit(kept: Cells) -> Mode:
             start = Regression(declared, columns, group, levels - offset, weights * kept.observed)
             return find_mode(start, kept, levels, offset, self.errors, exact)
 
         mode = fit(cells)
-        if (
-            self.trim is None
-            or not (far := cells.observed & (abs(levels - mode.predictor) > self.trim)).any()
-        ):
+        far = cells.observed & (abs(levels - mode.predictor) > (self.trim or np.inf))
+        if not far.any():
             return mode
         try:
             grouping.check(cells.without(far))
@@ -164,16 +170,21 @@ class GAMM(Model):
         return (Trend("walk", ("kct",)),)
 
     def _surface(self, values: xr.Dataset, cells: Cells) -> Surface:
-        grids = {dim: values[dim] for dim in ("kct_grid", "cohort_grid", "kt_knot", "year_knot")}
-        ends = {
-            dim: grid.values.T[[0, -1]] for dim, grid in (grids | {"kct_knot": values["kct_at_knot"]}).items()
-        }
-        return terms.surface(terms.declare(ends, self.linear), values, cells, self._grouping(cells))
+        declared = terms.declare(posterior.grid_ends(values), self.linear)
+        return predictor.surface(declared, values, cells, self._grouping(cells), self.cohort_fade)
+
+    def _steady_trend(self, values: xr.Dataset, cells: Cells) -> np.ndarray:
+        declared = terms.declare(posterior.grid_ends(values), self.linear)
+        return predictor.lasting_cohort_trend(declared, values, cells, self.cohort_fade)
 
     def _misfit_terms(self) -> tuple[str, ...]:
-        # These walks go flat where the data end. Left in, they would hide how far each series can stray.
-        return () if self.linear else ("series_kt", "series_cohort")
+        # Left in, these would hide from the forecast how far each series can stray.
+        return ("series_kt", "series_cohort")
 
     def _describe(self, data: xr.Dataset) -> str:
         likelihood = self._likelihood(data)
         return f"normal errors on the {likelihood.link} scale" if self.errors == "equal" else likelihood.name
+
+
+def _is_positive(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 < float(value) < np.inf

@@ -40,6 +40,25 @@ def curves(
     return xr.Dataset(variables, coords)
 
 
+def labelled(values: xr.Dataset, grouping: Grouping, chains: int) -> xr.Dataset:
+    """The draws dealt out among the chains, with the labels of the countries, sexes and bands."""
+    drawn = {
+        name: (("chain", *value.dims), value.values.reshape(chains, -1, *value.shape[1:]))
+        for name, value in values.data_vars.items()
+        if "draw" in value.dims
+    }
+    others = {f"other_{dim}": grouping.labels[dim] for dim in ("country", "band")}
+    return values.drop_vars(drawn).assign(drawn).assign_coords(grouping.labels | others)
+
+
+def grid_ends(values: xr.Dataset) -> dict[str, np.ndarray]:
+    """The ends of each curve's grid, read back from what `curves` made."""
+    grids = {dim: dim for dim in ("kct_grid", "cohort_grid", "kt_knot", "year_knot")}
+    return {
+        dim: values[name].values.T[[0, -1]] for dim, name in (grids | {"kct_knot": "kct_at_knot"}).items()
+    }
+
+
 def checks(mode: Mode, cells: Cells) -> xr.Dataset:
     """Each term's effective degrees of freedom, and the residuals' autocorrelation pooled over the series."""
     regression = mode.regression

@@ -110,15 +110,16 @@ def find_mode(
     for _ in range(_MOST_SWEEPS):
         fitted, used = regression.fitted(log_scales)
         moved = abs(fitted + offset - predictor) * np.minimum(np.sqrt(regression.weights), 10)
-        predictor, left = fitted + offset, np.maximum(seen.sum(-1) - used, 0.05 * seen.sum(-1))
-        dispersion = pooled_ratio(cells.deviances(predictor).sum(-1), left)
+        predictor = fitted + offset
+        mean = np.clip(cells.scale.mean(predictor), 1e-12, 1 - 1e-12 if cells.scale.binomial else np.inf)
+        slope = cells.scale.variance(mean)
+        dispersion = _dispersion(cells, predictor, slope * cells.size, used)
         if settled := moved.max() < _TOLERANCE and regression is not start:
             break
         if errors == "equal":
-            response, variance = levels, ((levels - predictor)[seen] ** 2).sum() / left.sum()
+            left = max(seen.sum() - used.sum(), 1)
+            response, variance = levels, ((levels - predictor)[seen] ** 2).sum() / left
         else:
-            mean = np.clip(cells.scale.mean(predictor), 1e-12, 1 - 1e-12 if cells.scale.binomial else np.inf)
-            slope = cells.scale.variance(mean)
             response = predictor + (cells.rate - mean) / slope
             variance = (1 if exact else dispersion[..., None]) / (slope * np.where(seen, cells.size, 1))
         weights = seen / np.maximum(variance, _LEAST_VARIANCE)
@@ -127,3 +128,13 @@ def find_mode(
             regression.cost, log_scales, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": 15}
         ).x
     return Mode(regression, log_scales, predictor, dispersion, bool(settled))
+
+
+def _dispersion(cells: Cells, predictor: np.ndarray, expected: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """Deviance over the degrees of freedom that the fit has not `used`, over (population, age)."""
+    deviance = np.maximum(cells.deviances(predictor).sum(-1), _LEAST_VARIANCE * expected.sum(-1))
+    count = cells.observed.sum(-1)
+    left = np.maximum(1 - used / np.maximum(count, 1), 0.05)
+    unit = 1 if cells.counted else np.median(pooled_ratio(deviance, left * count), 1)[:, None, None]
+    # A cell that expects far less than one death has little deviance whatever the dispersion is.
+    return pooled_ratio(deviance, left * np.minimum(4 * expected / unit, 1).sum(-1))

@@ -3,25 +3,45 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 from bayesmort.models.gamm.regression import Mode
 
-PROPOSALS = 256
+_BATCH, _MOST_BATCHES = 128, 12
+_WANTED_WORTH, LEAST_WORTH = 100, 20
 _TAIL_DEGREES = 8
 
 
+def worth(weights: np.ndarray) -> float:
+    """The number of independent draws that weighted ones amount to."""
+    return float(1 / (weights**2).sum())
+
+
 def weighted_scales(mode: Mode, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Log scales from a t distribution around the mode, and their importance weights."""
-    regression, size = mode.regression, len(mode.log_scales)
-    curvature = optimize.approx_fprime(mode.log_scales, lambda point: regression.cost(point)[1], 0.02)
+    """Log scales and their importance weights.
+
+    The first batch comes from a t distribution around the mode, and each later one from a t distribution
+    fitted to the weighted draws so far. All are weighed against the mixture of these.
+    """
+    regression, centre = mode.regression, mode.log_scales
+    curvature = optimize.approx_fprime(centre, lambda point: regression.cost(point)[1], 0.02)
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
-    standard = rng.standard_normal((PROPOSALS, size))
-    standard *= np.sqrt(_TAIL_DEGREES / rng.chisquare(_TAIL_DEGREES, (PROPOSALS, 1)))
-    proposals = mode.log_scales + (standard / np.sqrt(np.maximum(values, 0.3))) @ vectors.T
-    proposed = -(_TAIL_DEGREES + size) / 2 * np.log1p((standard**2).sum(1) / _TAIL_DEGREES)
-    target = [regression.log_posterior(point, regression.given(point)) for point in proposals]
-    return proposals, special.softmax(target - proposed)
+    shape = (vectors / np.maximum(values, 0.3)) @ vectors.T
+    sources, points, target = [], np.empty((0, len(centre))), []
+    for _ in range(_MOST_BATCHES):
+        sources.append(stats.multivariate_t(centre, shape, df=_TAIL_DEGREES))
+        batch = sources[-1].rvs(_BATCH, rng)
+        points = np.vstack([points, batch])
+        target += [regression.log_posterior(point, regression.given(point)) for point in batch]
+        weights = special.softmax(
+            target - special.logsumexp([source.logpdf(points) for source in sources], 0)
+        )
+        if worth(weights) >= _WANTED_WORTH:
+            break
+        trust = worth(weights) / (worth(weights) + len(centre))
+        centre = centre + trust * (weights @ points - centre)
+        shape = shape + trust * ((weights * (points - centre).T) @ (points - centre) - shape)
+    return points, weights
 
 
 def coefficient_draws(

@@ -4,9 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import xarray as xr
 
-from bayesmort.models.base import Surface
 from bayesmort.models.cells import Cells
 from bayesmort.models.gamm.curves import Curve
 from bayesmort.models.gamm.grouping import Grouping
@@ -97,59 +95,8 @@ def declare(ends: dict[str, np.ndarray], linear: bool) -> list[Term]:
         Term("series_level", SERIES, (Part("series_level", one, 0.1),)),
         smooth("series_kt", SERIES, "kt", own, "kt_knot", **slope, bend=0.1),
         smooth("series_cohort", SERIES, "year", own, "year_knot", **slope, bend=0.1),
-        Term("age_level", GROUP, (Part("age_level", one, 10.0, learned=False),)),
+        Term("age_level", GROUP, (Part("age_level", one, 3.0, learned=False),)),
         smooth("age_kct", GROUP, "kct", by_age, "kct_knot", slope=0.2, bend=0.3),
         smooth("smooth_kct", SHARED, "kct", shared, "kct_grid", slope=0.3, bend=1.0),
         smooth("smooth_cohort", SHARED, "cohort", shared, "cohort_grid", slope=0.2, bend=1.0),
     ]
-
-
-def design(terms: list[Term], kct: np.ndarray, cells: Cells, grouping: Grouping) -> np.ndarray:
-    """The terms' columns side by side, over (population, age, year, column)."""
-    covariates = {
-        "kct": grouping.spread(kct),
-        "kt": np.tensordot(grouping.shares(cells), kct, 2),
-        "cohort": cells.years - cells.ages[:, None],
-        "year": cells.years,
-    }
-    columns = (
-        term.weights(covariates[term.covariate], grouping.band[:, None]) @ term.basis
-        if term.covariate
-        else term.basis[0]
-        for term in terms
-    )
-    return np.concatenate([np.broadcast_to(part, (*cells.shape, part.shape[-1])) for part in columns], -1)
-
-
-def surface(terms: list[Term], values: xr.Dataset, cells: Cells, grouping: Grouping) -> Surface:
-    """The sum of the terms, with each draw's curves read at that draw's covariates."""
-    kct, shares = values["kct"].transpose("draw", "country", "band", "year").values, grouping.shares(cells)
-    curves = {term.name: values[term.name].transpose("draw", *term.dims).values for term in terms}
-    edges = np.flatnonzero(np.diff(grouping.band, prepend=-1, append=-1))
-
-    def predictor(year: int, populations: np.ndarray) -> np.ndarray:
-        now = kct[..., year - cells.years[0]]
-        common = {"kt": np.tensordot(now, shares, 2), "year": np.full(len(now), year)}
-        total = np.zeros((len(now), len(populations), len(cells.ages)))
-        for term in terms:
-            curve = curves[term.name]
-            if term.covariate == "cohort":
-                total += (curve @ term.weights(year - cells.ages, 0).T)[:, None]
-                continue
-            for column, population in enumerate(populations):
-                own = curve[:, (population, grouping.sex[population], None)[term.tier]]
-                if term.covariate is None:
-                    total[:, column] += own
-                elif term.covariate in common:
-                    total[:, column] += _read(own, term.weights(common[term.covariate], 0))
-                else:
-                    for band, ages in enumerate(map(slice, edges, edges[1:])):
-                        weights = term.weights(now[:, grouping.country[population], band], band)
-                        total[:, column, ages] += _read(own if term.tier == SHARED else own[:, ages], weights)
-        return total
-
-    return predictor
-
-
-def _read(curves: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return np.einsum("dak,dk->da", curves, weights)
