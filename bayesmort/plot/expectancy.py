@@ -80,11 +80,14 @@ def life_expectancy(
         )
         marks |= fans.dots(panel, past, seen[row], colour, name)
     panels.key |= marks | fitted_key() | fans.fan_key(levels, style.GREY if together else style.BLUE)
+    note = "At each calendar year's rates, with no later improvement; median and intervals"
+    if np.isnan(seen).any():
+        note += ". A year with missing cells has no observed value"
     return panels.finish(
         f"Life expectancy at {age or 'birth'}",
         "Year",
         "Years of life left",
-        **notes(forecast, "At each calendar year's rates, with no later improvement; median and intervals"),
+        **notes(forecast, note),
     )
 
 

@@ -153,7 +153,8 @@ def _as_series(values: Any) -> pd.Series:
 def _match(series: pd.Series, regions: list[Region], spain: bool) -> tuple[pd.Series, dict[str, float]]:
     """The values by region, and any for the whole country."""
     labels: dict[str, str] = {}
-    matched, whole, sexes = {}, {}, set()
+    whole: dict[str, float] = {}
+    matched, sexes = {}, set()
     for given, number in series.items():
         label = name = str(given)
         if not find(label, regions) and (split := re.fullmatch(r"(.+)_(female|male|total)", label)):

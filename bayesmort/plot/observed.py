@@ -5,6 +5,7 @@ from typing import Any
 
 import matplotlib as mpl
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
@@ -48,7 +49,8 @@ def data(
         Normalize(steps[0], steps[-1]), ListedColormap(mpl.colormaps["viridis"](range(236)))
     )
 
-    panels, marks = Panels(populations, ax), {}
+    panels = Panels(populations, ax)
+    marks: dict[str, Artist] = {}
     for panel, lines in zip(panels.axes, rates, strict=True):
         style.log_scale(panel)
         style.whole_ticks(panel.xaxis)

@@ -125,8 +125,10 @@ def indices(
         known = posterior[along].values
         fans.divide(panel, known[-1] + 0.5)
         for label, look, series in _series(values, labels):
-            fitted = posterior[values.name]
-            fitted = fitted.sel({dim: series[dim].item() for dim in variables.across(fitted)})
+            fitted = posterior[values.name].sel({dim: series[dim].item() for dim in variables.across(series)})
+            # The paths of a cohort effect cover the past too, and may redraw cohorts that were not seen.
+            if np.isin(known, series[along]).all():
+                fitted = series.sel({along: known})
             later = series.isel({along: series[along].values > known[-1]})
             x, draws = later[along].values, pooled(later, along)
             line = fans.fan(panel, x, fans.quantiles(draws, levels), label=label, **look)
