@@ -38,11 +38,12 @@ def write(path: str | os.PathLike[str], kind: str, record: Record, streams: Sequ
     }
     groups = {name: _bare(group) for name, group in record.groups.items()}
     texts, digests = [str(root[name]) for name in _CHECKED], checksums.digests(groups)
-    root["checksum"] = checksums.combine(texts, digests)
+    root["checksum"] = "unfinished" if streams else checksums.combine(texts, digests)
     buffer = io.BytesIO()
     xr.DataTree.from_dict({"/": xr.Dataset(attrs=root), **groups}).to_netcdf(buffer, engine="h5netcdf")
     with replacing(path) as file:
-        file.write(buffer.getbuffer())
+        # Not getbuffer: some Python releases crash on collecting one that a traceback holds.
+        file.write(buffer.getvalue())
         file.check()
         if streams:
             _append(file, streams, texts, digests)
