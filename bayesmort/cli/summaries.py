@@ -9,7 +9,6 @@ import xarray as xr
 
 from bayesmort.actuarial.book_value import BookValue
 from bayesmort.cli.terminal import Terminal
-from bayesmort.data.description import describe_data
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
 from bayesmort.report import sentences, tables
@@ -25,7 +24,7 @@ def account(data: xr.Dataset, terminal: Terminal) -> list[str]:
 
 
 def of_data(data: xr.Dataset, terminal: Terminal) -> str:
-    return _paragraph(f"Data: {describe_data(data)}", account(data, terminal))
+    return _paragraph(f"Data: {sentences.subject(data)}", account(data, terminal))
 
 
 def of_scores(cv: CrossValidation) -> str:
@@ -42,7 +41,8 @@ def of_forecast(forecast: Forecast) -> str:
 
 def of_longevity(values: Longevity) -> str:
     title = f"Aged {values.age} at the start of {values.year}: means with 95% intervals"
-    return _paragraph(title, [sentences.payments(values.payments)], tables.longevity(values))
+    terms = f"The annuity is 1 a year for life. {sentences.payments(values.payments)}"
+    return _paragraph(title, [terms], tables.longevity(values))
 
 
 def of_book(result: BookValue, levels: Iterable[float], payments: Mapping[str, Any]) -> str:

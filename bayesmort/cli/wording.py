@@ -27,6 +27,7 @@ _PHRASES = {
     "with bayesmort.read_hmd": "by giving their folder or zip as DATA",
     "Read other files with bayesmort.read.": "For other data, name a file.",
     "an ARIMA order (p, d, q)": "an ARIMA order p,d,q",
+    "Use past='fitted', another": "Use another",
     "edges must": "--group-ages must",
     " For low values use tail='lower'.": "",
     "bayesmort.tables.list() gives": "In Python, bayesmort.tables.list() gives",

@@ -12,7 +12,6 @@ import jinja2
 import pandas as pd
 
 from bayesmort import __version__, plot
-from bayesmort.data.description import describe_data
 from bayesmort.errors import DataWarning, warn
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
@@ -72,7 +71,7 @@ def render(findings: Findings, warnings: Callable[[], Sequence[str]]) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     return environment.from_string(template).render(
-        subject=describe_data(findings.fit.data),
+        subject=sentences.subject(findings.fit.data),
         fit=findings.fit,
         sections=sections,
         command=findings.command,
@@ -178,7 +177,7 @@ def _data(findings: Findings) -> _Section:
     listed = [f"Populations: {', '.join(labels)}."] if len(labels) > 3 else []
     return _Section(
         "How the data were read",
-        f"The model saw {kind} for {describe_data(data)}.",
+        f"The model saw {kind} for {sentences.subject(data)}.",
         [*findings.account, *listed],
     )
 

@@ -4,7 +4,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
+from bayesmort.data.description import describe_data
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
 from bayesmort.report.longevity import Longevity
@@ -18,6 +20,12 @@ _SOURCES = {
 }
 # Coverage is judged by how many more, or fewer, rates fall outside an interval than should.
 _TOO_MANY_MISSES, _TOO_FEW_MISSES = 1.6, 0.4
+
+
+def subject(data: xr.Dataset) -> str:
+    """The data in a line, with the sex where the labels leave it out."""
+    sexes = set(data["sex"].values) if "sex" in data.coords else set()
+    return describe_data(data) + (f"; {sexes.pop()}s" if sexes in ({"female"}, {"male"}) else "")
 
 
 def folds(cv: CrossValidation) -> str:

@@ -112,6 +112,7 @@ def test_ages_that_end_before_65_are_forecast_but_not_valued(cli, tmp_path):
     result = cli("run denmark --sex male --where age=40..49 --where year=2004.. --method mle --out", tmp_path)
     assert result.status == 0, result.err
     assert "the rates end at age 49" in result.err
+    assert result.out.startswith("Data: Denmark; ages 40 to 49; 2004-2012; males")
     assert not (tmp_path / "annuity.csv").exists()
     assert set(pd.read_csv(tmp_path / "scores.csv")["model"]) == {"lc", "naive"}
     assert pd.read_csv(tmp_path / "forecast.csv")["year"].max() == 2042

@@ -167,7 +167,10 @@ def _forecast_and_value(args: Namespace, fit: Fit, terminal: Terminal) -> tuple[
         forecast if len(forecast.years) >= valuation.horizon else fit.forecast(valuation.horizon, **options)
     )
     try:
-        return forecast, valuation.value(lifelong, forecast.years[-1])
+        values = valuation.value(lifelong, forecast.years[-1])
     except DataError as error:
         terminal.warn(f"Life expectancy and the annuity are left out. {error}")
         return forecast, None
+    if forecast.years[0] - 1 not in fit.shock_years:
+        valuation.check_start(forecast, values)
+    return forecast, values
