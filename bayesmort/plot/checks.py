@@ -21,6 +21,7 @@ from bayesmort.plot.selection import check_type, choose, choose_ages, pooled
 
 _COLOUR_REACH = 4
 _MOST_LAGS = 10
+_ROUNDING = 1e-3
 _NO_WEIGHT = "#999999"
 _POINTS: dict[str, Any] = {
     "linestyle": "",
@@ -59,7 +60,10 @@ def residuals(
     check_choice("kind", kind, kinds)
     populations = choose("population", population, fit.data["population"])
     panels = Panels(populations, ax)
-    title, across, up, note = kinds[kind](panels, fit, fit.residuals.sel(population=populations))
+    values = fit.residuals.sel(population=populations)
+    title, across, up, note = kinds[kind](panels, fit, values)
+    if not (abs(values) > _ROUNDING).any():
+        note = "This model passes through every observation, so its residuals say nothing about it"
     return panels.finish(title, across, up, note=note, caution=style.caution(fit.warnings))
 
 
@@ -180,11 +184,11 @@ def _correlogram(ax: Axes, lags: np.ndarray, cells: np.ndarray) -> None:
         both = np.isfinite(cells[:, :-lag] + cells[:, lag:])
         before, after = cells[:, :-lag][both], cells[:, lag:][both]
         # A model that passes through the data leaves only rounding error, whose correlation means nothing.
-        if (size := np.sqrt((before @ before) * (after @ after))) > 1e-6 * both.sum():
+        if (size := np.sqrt((before @ before) * (after @ after))) > _ROUNDING**2 * both.sum():
             correlations[at], limits[at] = before @ after / size, 1.96 / np.sqrt(both.sum())
     ax.bar(lags, correlations, color=style.BLUE, width=0.6)
     ax.plot(lags, np.c_[-limits, limits], color=style.INK, linewidth=0.8, linestyle="--")
     ax.axhline(0, color=style.INK, linewidth=0.8)
     style.whole_ticks(ax.xaxis)
     if np.isnan(correlations).all():
-        ax.text(0.5, 0.7, "No residuals", transform=ax.transAxes, ha="center", color=style.GREY)
+        ax.set(xlim=(0.5, len(lags) + 1), ylim=(-1, 1))

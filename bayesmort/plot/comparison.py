@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 
 from bayesmort.errors import DataError, DataWarning, check_choice, check_levels, warn
 from bayesmort.forecasting import Forecast
@@ -15,7 +16,7 @@ from bayesmort.plot.panels import Drawn, Panels, legend
 from bayesmort.plot.selection import listed, pooled
 from bayesmort.tables.base import choose_view
 
-_MOST_WITH_OWN_LEGEND = 3
+_MOST_POPULATIONS = 4
 
 
 def tables(
@@ -47,7 +48,8 @@ def tables(
         A table, or several of which each curve takes the one that matches its `by` labels. A reference
         with draws counts by its median.
     by
-        Labels, such as "sex" or "country", each of whose values gets a panel.
+        Labels, such as "sex" or "country", each of whose values gets a panel. A table without the label
+        is in all of them. By default "population" if there are more than four.
     ages
         The ages to draw, such as ``range(60, 100)``. By default all.
     population, levels
@@ -77,6 +79,9 @@ def tables(
     if ages is not None:
         wanted = listed("ages", ages)
         found = [_at_ages(curve, wanted, "the chosen ages") for curve in found]
+    if by is None and not isinstance(ax, Axes):
+        crowded = len({curve.labels.get("population") for curve in found} - {None}) > _MOST_POPULATIONS
+        keys = ["population"] * crowded
     groups = _group(found, keys)
     title, ylabel = "Mortality tables", "Probability of death"
     if kind == "improvement":
@@ -91,6 +96,7 @@ def tables(
 
     panels = Panels(list(groups), ax)
     marks: dict[str, Artist] = {}
+    alike = len({tuple(curve.name for curve in group) for group in groups.values()}) == 1
     for panel, group in zip(panels.axes, groups.values(), strict=True):
         if kind == "rates":
             style.log_scale(panel)
@@ -107,17 +113,11 @@ def tables(
                 summary = np.where(summary[0] > 0, summary, np.nan)
             key[curve.name] = fans.fan(panel, x, summary, colour, curve.name, ls=style.dashes(number))
             marks |= fans.fan_key(levels) if len(draws) > 1 else {}
-        if len(groups) == 1:
+        if alike:
             panels.key = key
         else:
-            legend(
-                panel,
-                key,
-                loc="best",
-                fontsize=8 if len(groups) <= _MOST_WITH_OWN_LEGEND else 6,
-                frameon=False,
-            )
-    if panels.own or len(groups) == 1:
+            legend(panel, key, loc="best", fontsize=8, frameon=False)
+    if panels.own or alike:
         panels.key |= marks
     notes = [f"Born in {year}" if view == "cohort" else f"In {year}" for view, year in when.items()]
     return panels.finish(
@@ -134,11 +134,21 @@ def _group(found: list[Curve], keys: list[str]) -> dict[str, list[Curve]]:
         if not any(key in curve.labels for curve in found):
             known = ", ".join(dict.fromkeys(repr(label) for curve in found for label in curve.labels))
             raise ValueError(f"No table has the label {key!r}. They have {known or 'none'}; see with_labels.")
-    groups: dict[str, list[Curve]] = {}
-    for curve in found:
-        groups.setdefault(", ".join(str(curve.labels.get(key, f"no {key}")) for key in keys), []).append(
+    if keys == ["population"]:
+        found = [replace(curve, name=curve.source or curve.name) for curve in found]
+    labelled = [curve for curve in found if all(key in curve.labels for key in keys)]
+    panels = dict.fromkeys(tuple(curve.labels[key] for key in keys) for curve in labelled)
+    groups = {
+        ", ".join(map(str, labels)): [
             curve
-        )
+            for curve in found
+            if all(curve.labels.get(key, label) == label for key, label in zip(keys, labels, strict=True))
+        ]
+        for labels in panels
+    }
+    for curve in found:
+        if not any(curve in group for group in groups.values()):
+            raise ValueError(f"{curve.name} belongs in no panel. Label it with {' and '.join(keys)}.")
     return groups
 
 
@@ -150,7 +160,7 @@ def _at_ages(curve: Curve, ages: Any, which: str) -> Curve:
 
 
 def _relative(group: list[Curve], bases: list[Curve], keys: list[str]) -> list[Curve]:
-    labels = group[0].labels
+    labels = {key: label for curve in group for key, label in curve.labels.items()}
     if len(bases) > 1:
         bases = [base for base in bases if all(base.labels.get(key) == labels.get(key) for key in keys)]
     if len(bases) != 1:

@@ -20,6 +20,7 @@ class Curve:
     name: str
     values: xr.DataArray
     labels: Mapping[str, Any]
+    source: str = ""  # the name without the population
 
 
 def named(tables: Any) -> list[tuple[str | None, Any]]:
@@ -106,4 +107,4 @@ def _by_population(name: str, values: xr.DataArray) -> Iterator[Curve]:
         one = values.isel(dict(zip(others, places, strict=True)))
         labels = {str(key): coord.item() for key, coord in one.coords.items() if not coord.ndim}
         detail = [str(labels.get(str(dim), at)) for dim, at in zip(others, places, strict=True)]
-        yield Curve(", ".join([name, *detail]), one, labels)
+        yield Curve(", ".join([name, *detail]), one, labels, name)

@@ -128,9 +128,10 @@ class Panels:
         if not self.own:
             legend(self.axes[0], self.key, loc="best", fontsize=8, framealpha=0.85, edgecolor="none")
             return
-        inches = self.figure.bbox.width / self.figure.dpi
-        longest = min(max(map(len, self.key)), 48)
-        rows = -(-len(self.key) // max(int(inches / (0.65 + 0.07 * longest)), 1))
+        inches, high = (pixels / self.figure.dpi for pixels in self.figure.bbox.size)
+        widths = [0.65 + 0.066 * min(len(label), 48) for label in self.key]
+        rows = 1 if sum(widths) < inches else -(-len(widths) // max(int(inches / max(widths)), 1))
+        self.figure.figure.set_figheight(high + 0.2 * (rows - 1))
         legend(
             self.figure, self.key, loc="outside lower center", ncols=-(-len(self.key) // rows), frameon=False
         )

@@ -54,7 +54,7 @@ def value(
     marks = {
         "Mean": (summary["mean"], style.INK, "-"),
         f"{style.percent(level)} value at risk": (summary[f"var_{100 * level:g}"], style.RED, "--"),
-        "Mean beyond it": (summary[f"es_{100 * level:g}"], style.RED, ":"),
+        "Expected shortfall": (summary[f"es_{100 * level:g}"], style.RED, ":"),
     }
     if book is not None:
         del marks["Mean"]
@@ -76,6 +76,8 @@ def value(
             line = panel.axvline(at, color=colour, linestyle=dashes, linewidth=1.3, label=name)
             excess = f" ({at / numbers[0] - 1:+.1%})".replace("-", "−") if key and numbers[0] > 0 else ""
             key[f"{name}: {style.decimal(at, digits)}{excess}" if few else name] = line
+        if few and not panels.own:
+            panel.margins(y=0.45)  # room for the legend
         if len(draws) == 2 and panels.own:
             legend(panel, key, loc="upper center", bbox_to_anchor=(0.5, -0.2), frameon=False)
         elif len(draws) == 2:

@@ -47,6 +47,12 @@ def test_autocorrelation_runs_along_the_years(gappy):
     assert lag == 9
 
 
+def test_a_model_without_residuals_is_not_shown_as_a_perfect_fit(denmark, fit, read):
+    naive = bm.fit(denmark, "naive", method="mle")
+    assert "say nothing" in read.words(bm.plot.residuals(naive, "autocorrelation"))
+    assert "say nothing" not in read.words(bm.plot.residuals(fit, "autocorrelation"))
+
+
 def test_predictive_check_draws_and_counts_the_replicates(fit, denmark, read):
     axes = bm.plot.predictive_check(fit, age=70, levels=[0.9], draws=100, seed=3)
     limits = fit.replicate(100, seed=3).quantile([0.05, 0.95], ["chain", "draw"])

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -43,6 +44,13 @@ def test_ratios_match_by_age_and_warn_of_ages_left_out(read):
     with pytest.warns(bm.DataWarning, match="not drawn at 10 of its ages"):
         ax = bm.plot.tables({"ours": bm.tables.PeriodTable(QX, AGES)}, reference=shorter)
     assert_allclose(read.line(ax, "ours"), [AGES[10:], [0.5] * 21])
+
+
+def test_many_populations_get_a_panel_each_with_the_unlabelled_table_in_all(read):
+    regions = bm.LifeTable(pd.DataFrame(np.outer(QX, range(1, 6)), AGES, list("abcde")), name="ours")
+    axes = bm.plot.tables([regions, MEN], period=2000)
+    assert [ax.get_title("left") for ax in axes] == list("abcde")
+    assert_allclose([read.line(axes[2], name)[1] for name in ("ours", "men")], [3 * QX, QX])
 
 
 def test_tables_of_one_name_stay_apart(read):

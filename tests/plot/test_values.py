@@ -16,7 +16,7 @@ def test_tail_is_marked_and_holds_its_share(read, tail, quantile):
     beyond = DRAWS[at_risk < DRAWS] if tail == "upper" else DRAWS[at_risk > DRAWS]
     assert read.line(ax, "Mean")[0][0] == pytest.approx(DRAWS.mean())
     assert read.line(ax, "95% value at risk")[0][0] == pytest.approx(at_risk)
-    assert read.line(ax, "Mean beyond it")[0][0] == pytest.approx(beyond.mean())
+    assert read.line(ax, "Expected shortfall")[0][0] == pytest.approx(beyond.mean())
     red = [bar for bar in ax.patches if same_color(bar.get_facecolor(), ax.lines[1].get_color())]
     assert sum(bar.get_height() for bar in red) == pytest.approx(0.05)
     assert sum(bar.get_height() for bar in ax.patches) == pytest.approx(1)
