@@ -7,7 +7,7 @@ import xarray as xr
 
 from bayesmort.data.dataset import rate_name
 from bayesmort.data.grouping import group_ages
-from bayesmort.errors import ConvergenceWarning, DataError, DataWarning, check_choice, check_count, warn
+from bayesmort.errors import DataError, DataWarning, check_choice, check_count, warn
 from bayesmort.models.base import Model, Surface, Trend
 from bayesmort.models.builder import Builder
 from bayesmort.models.cells import Cells
@@ -57,7 +57,8 @@ class ClassicalLC(Model):
             return data
         if self.last_age not in ages:
             raise DataError(
-                f"last_age must start one of the data's age groups, {ages[0]} to {ages[-1]}; got {self.last_age}."
+                f"last_age must start one of the data's age groups, {ages[0]} to {ages[-1]}; "
+                f"got {self.last_age}."
             )
         if rate_name(data) == "qx":
             raise DataError(
@@ -81,8 +82,8 @@ class ClassicalLC(Model):
                 f"Population {cells.populations[population]!r} has {seen.min()} usable years at age "
                 f"{cells.ages[age]}, and a[x] and b[x] need 2. Lower last_age or clip, or leave the age out."
             )
-        parts = map(_decompose, _finite_levels(cells), cells.observed, cells.populations)
-        ax, bx, kt = map(np.array, zip(*parts, strict=True))
+        parts = map(_decompose, _finite_levels(cells), cells.observed)
+        ax, bx, kt, settled = map(np.array, zip(*parts, strict=True))
         if self.match_deaths and not cells.counted and np.isin(cells.size, (0, 1)).all():
             warn(
                 "The data hold no exposure or weight, so k[t] cannot be matched to total deaths and stays as "
@@ -91,7 +92,7 @@ class ClassicalLC(Model):
             )
         elif self.match_deaths:
             kt = _matching_deaths(cells, ax, bx, kt)
-        kt = fill_gaps(kt, cells.observed.any(1), trending=True)
+        kt = fill_gaps(kt, cells.years_observed, trending=True)
         values = xr.Dataset(
             {
                 "ax": (("population", "age"), ax),
@@ -101,6 +102,11 @@ class ClassicalLC(Model):
         )
         values = values if len(kt) > 1 else values.squeeze("population")
         posterior = as_posterior(values, self._trends(), cells, ax[..., None] + bx[..., None] * kt[:, None])
+        if not settled.all():
+            posterior.attrs["complaint"] = (
+                f"the SVD of {cells.populations[settled.argmin()]!r} did not settle around its missing "
+                "cells. Lower last_age, or use 'lc'"
+            )
         exact = likelihood.kind == "exact"
         return posterior.drop_vars(["dispersion_population", "dispersion_age"] if exact else [])
 
@@ -128,15 +134,16 @@ def _finite_levels(cells: Cells) -> np.ndarray:
     if (bare := ~usable.any(-1)).any():
         population, age = np.argwhere(bare)[0]
         raise DataError(
-            f"Every rate of {cells.populations[population]!r} at age {cells.ages[age]} is 0 or 1, so none has a "
-            "logarithm or logit. Lower last_age, merge ages with bayesmort.group_ages, or use 'lc'."
+            f"Every rate of {cells.populations[population]!r} at age {cells.ages[age]} is 0 or 1, so none "
+            "has a logarithm or logit. Lower last_age, merge ages with bayesmort.group_ages, or use 'lc'."
         )
     if (moved := zero | one).any():
         population, age, year = np.argwhere(moved)[0]
         warn(
             f"{moved.sum()} rates of 0 or 1, the first in {cells.populations[population]!r} at age "
-            f"{cells.ages[age]} in {cells.years[year]}, have no logarithm or logit. For the SVD each moves halfway "
-            "to the nearest other rate at its age. Lower last_age, or use 'lc', which takes them as they are.",
+            f"{cells.ages[age]} in {cells.years[year]}, have no logarithm or logit. For the SVD each "
+            "moves halfway to the nearest other rate at its age. Lower last_age, or use 'lc', which "
+            "takes them as they are.",
             DataWarning,
         )
     lowest = np.where(usable, cells.rate, np.inf).min(-1, keepdims=True)
@@ -144,26 +151,21 @@ def _finite_levels(cells: Cells) -> np.ndarray:
     return cells.scale.predictor(np.where(usable, cells.rate, np.where(one, (1 + highest) / 2, lowest / 2)))
 
 
-def _decompose(level: np.ndarray, observed: np.ndarray, label: str) -> tuple[np.ndarray, ...]:
-    """The least-squares a, b and k over the observed cells, which is the SVD when no cell is missing."""
-    years = observed.any(0)
+def _decompose(level: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
+    """The least-squares a, b and k over the observed cells, and whether they settled around missing ones."""
+    years = observed.sum(0) > 0
     filled = fill_gaps(level, observed, trending=False)[:, years]
     missing = ~observed[:, years]
     for _ in range(_MOST_SWEEPS):
         ax = filled.mean(1, keepdims=True)
         left, singular, right = np.linalg.svd(filled - ax, full_matrices=False)
         fitted = ax + singular[0] * np.outer(left[:, 0], right[0])
-        if not missing.any() or abs(fitted - filled)[missing].max() < 1e-7:
+        if settled := not missing.any() or abs(fitted - filled)[missing].max() < 1e-7:
             break
         filled = np.where(missing, fitted, filled)
-    else:
-        warn(
-            f"The SVD of {label!r} did not settle around its missing cells. Lower last_age, or use 'lc'.",
-            ConvergenceWarning,
-        )
     kt, total = np.zeros(len(years)), left[:, 0].sum()
     kt[years] = singular[0] * right[0] * total
-    return ax[:, 0], left[:, 0] / total, kt
+    return ax[:, 0], left[:, 0] / total, kt, bool(settled)
 
 
 def _matching_deaths(cells: Cells, ax: np.ndarray, bx: np.ndarray, start: np.ndarray) -> np.ndarray:

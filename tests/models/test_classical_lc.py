@@ -55,7 +55,7 @@ def test_italian_cohorts_give_the_printed_figures_from_the_raw_data(shared, ital
         e0 = table.expectancy(0, kind="curtate").item()
         deferred = table.annuity(65, 1.04 / 1.02 - 1, deferral=12).item()
         assert (round(e0, 2), round(deferred, 2)) == (row.printed_e0, row.printed_apv)
-        assert (e0, deferred) == pytest.approx((row.e0_curtate, row.apv_deferred12), abs=1e-5)
+        assert (e0, deferred) == pytest.approx((row.e0_curtate, row.apv_deferred12), abs=1e-7)
 
 
 def test_italian_index_intervals_match_demography(shared, italy):
@@ -100,6 +100,15 @@ def test_missing_cells_and_shock_years_do_not_bend_the_fit():
     np.testing.assert_allclose(fit.posterior["bx"].squeeze(), BX, atol=1e-6)
     np.testing.assert_allclose(fit.posterior["kt"].squeeze().diff("year"), -0.2, atol=1e-5)
     np.testing.assert_allclose(fit.posterior["shock"], np.log(1.5), atol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::bayesmort.DataWarning")
+def test_a_decomposition_that_has_not_settled_is_not_reported_as_converged(monkeypatch):
+    monkeypatch.setattr("bayesmort.models.classical_lc._MOST_SWEEPS", 1)
+    data = exact_data()
+    data.deaths[3, :9] = np.nan
+    with pytest.warns(bm.ConvergenceWarning, match="did not settle around its missing cells"):
+        assert not bm.fit(data, "classical-lc").diagnostics.converged
 
 
 def test_a_zero_rate_is_moved_with_a_warning_and_its_deaths_still_match():

@@ -10,6 +10,7 @@ from bayesmort.models.start import fill_gaps, working_response
 
 # A short series cannot measure its own volatility, so a few steps of the usual size are added to it.
 _PRIOR_STEPS, _PRIOR_SIGMA = 2, 0.025
+_MOST_AT_BOUNDS = 0.2
 
 
 def at_bounds(cells: Cells) -> np.ndarray:
@@ -25,12 +26,25 @@ def observed_levels(cells: Cells) -> np.ndarray:
     """
     response, weights = working_response(cells)
     usual = ((weights * response).sum(-1) / np.maximum(weights.sum(-1), 1e-300))[..., None]
-    mean = cells.scale.mean(usual)
+    yearly = (weights * (response - usual)).sum((0, 1)) / np.maximum(weights.sum((0, 1)), 1e-300)
+    mean = cells.scale.mean(usual + yearly)
     size = cells.size if cells.counted else weights / cells.scale.variance(mean)
     rate = np.where(cells.rate > 0, cells.rate, mean / (1 + 2 * mean * size))
     if cells.scale.binomial:
         rate = np.where(rate < 1, rate, 1 - (1 - mean) / (1 + 2 * (1 - mean) * size))
     return np.where(cells.observed, cells.scale.predictor(rate), 0)
+
+
+def warn_of_sparse_bands(cells: Cells, grouping: Grouping) -> None:
+    share = grouping.total(at_bounds(cells)).sum(-1) / grouping.total(cells.observed).sum(-1)
+    if share.max() > _MOST_AT_BOUNDS:
+        country, band = np.unravel_index(share.argmax(), share.shape)
+        warn(
+            f"{share.max():.0%} of the rates of {grouping.labels['country'][country]!r} in the age band from "
+            f"{grouping.labels['band'][band]} are 0 or 1, so their mean log rate is a poor covariate and the "
+            "forecast trend may be far off. Merge ages with bayesmort.group_ages, or use 'lc' or 'cfm'.",
+            DataWarning,
+        )
 
 
 def band_means(levels: np.ndarray, observed: np.ndarray, grouping: Grouping) -> np.ndarray:
@@ -39,7 +53,7 @@ def band_means(levels: np.ndarray, observed: np.ndarray, grouping: Grouping) -> 
     A missing cell keeps its series' distance from the mean in the nearest years, so that the mean
     does not jump when a series enters or leaves.
     """
-    used = observed.any(-1, keepdims=True)
+    used = observed.sum(-1, keepdims=True) > 0
     count, series = grouping.total(observed), grouping.total(used)
     distance = np.zeros(levels.shape) + (levels.sum(-1) / np.maximum(observed.sum(-1), 1))[..., None]
     flat = (-1, levels.shape[-1])
@@ -68,7 +82,7 @@ def usual_distances(cells: Cells, kct: np.ndarray, grouping: Grouping) -> np.nda
         sex, age = np.argwhere(~known)[0]
         warn(
             f"Every rate is 0 or 1 for {(~known).sum()} pairs of sex and age, the first "
-            f"{grouping.labels['sex'][sex]!r} at {cells.ages[age]}. Their level leans on that of nearby ages. "
+            f"{grouping.labels['sex'][sex]!r} at {cells.ages[age]}. Their level leans on nearby ages. "
             "Consider merging ages with bayesmort.group_ages.",
             DataWarning,
         )

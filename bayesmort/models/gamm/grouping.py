@@ -23,8 +23,8 @@ class Grouping:
     @classmethod
     def of(cls, cells: Cells, split: tuple[int, ...]) -> "Grouping":
         countries, sexes = zip(*(cells.origins[label] for label in cells.populations), strict=True)
-        country, countries = pd.factorize(np.array(countries, dtype=object))
-        sex, sexes = pd.factorize(np.array(sexes, dtype=object))
+        country, countries = pd.factorize(np.array([*map(str, countries)], dtype=object))
+        sex, sexes = pd.factorize(np.array([*map(str, sexes)], dtype=object))
         _, first, band = np.unique(np.searchsorted(split, cells.ages, "right"), True, True)
         return cls(country, sex, band, {"country": countries, "sex": sexes, "band": cells.ages[first]})
 
@@ -40,7 +40,7 @@ class Grouping:
 
     def shares(self, cells: Cells) -> np.ndarray:
         """The weights, over (country, band), that average k_ct into k_t."""
-        series = self.total(cells.observed.any(-1))
+        series = self.total(cells.observed.sum(-1) > 0)
         return series / series.sum()
 
     def check(self, cells: Cells) -> None:

@@ -91,6 +91,7 @@ class GAMM(Model):
     ) -> xr.Dataset:
         grouping, point = self._grouping(cells), method == "mle"
         grouping.check(cells)
+        covariates.warn_of_sparse_bands(cells, grouping)
         levels = covariates.observed_levels(cells)
         means = covariates.band_means(levels, cells.observed, grouping)
         kct = covariates.filled(means)

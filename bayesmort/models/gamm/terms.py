@@ -54,7 +54,7 @@ class Term:
 
     def grid(self) -> np.ndarray:
         assert self.curve is not None and self.ends is not None
-        return np.linspace(*self.ends, self.curve.points, axis=-1)
+        return np.linspace(self.ends[0], self.ends[1], self.curve.points, axis=-1)
 
 
 def ranges(kct: np.ndarray, cells: Cells, grouping: Grouping) -> dict[str, np.ndarray]:
