@@ -11,7 +11,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from bayesmort.plot.style import GREY, INK, RED, dress, plain
 
 Drawn: TypeAlias = Any  # an Axes for one panel, otherwise a flat array of them
-_MOST_PANELS = 64
+_MOST_PANELS = 240
 
 
 class Panels:
