@@ -12,6 +12,7 @@ from bayesmort.plot.style import GREY, INK, RED, dress, plain
 
 Drawn: TypeAlias = Any  # an Axes for one panel, otherwise a flat array of them
 _MOST_PANELS = 240
+_MOST_LINKED = 25  # the time that Matplotlib's shared axes take grows with the square of their number
 
 
 class Panels:
@@ -49,6 +50,8 @@ class Panels:
     ) -> Drawn:
         """Add the titles, the labels and the legend made from `key`."""
         count = len(self.axes)
+        if self.own and count > _MOST_LINKED:
+            self._match_limits()
         for at, ax in enumerate(self.axes):
             lowest, first = at + self.columns >= count, at % self.columns == 0
             if self.own and self.share in ("both", "x"):
@@ -92,9 +95,16 @@ class Panels:
         )
         axes: list[Axes] = []
         for at in range(count):
-            shared = {f"share{way}": axes[0] for way in "xy" if axes and self.share in ("both", way)}
+            linked = bool(axes) and count <= _MOST_LINKED
+            shared = {f"share{way}": axes[0] for way in "xy" if linked and self.share in ("both", way)}
             axes.append(figure.add_subplot(rows, self.columns, at + 1, **shared))
         return axes
+
+    def _match_limits(self) -> None:
+        for way in {"both": "xy", "none": ""}.get(self.share, self.share):
+            limits = [getattr(ax, f"get_{way}lim")() for ax in self.axes if ax.has_data()]
+            for ax in self.axes:
+                ax.set(**{f"{way}lim": (np.min(limits), np.max(limits))})
 
     def _head(self, title: str, note: str, caution: str) -> None:
         first = self.axes[0]

@@ -77,6 +77,14 @@ def test_a_fit_that_has_not_converged_says_so_on_its_plots(denmark, fit, read):
     assert "Not converged" not in read.words(bm.plot.parameters(fit))
 
 
+def test_very_many_panels_still_have_one_scale():
+    rates = np.outer(np.arange(1, 27), [0.001, 0.002])[..., None]
+    coords = {"population": [f"p{at}" for at in range(26)], "age": [60, 61], "year": [2000]}
+    axes = bm.plot.data(xr.DataArray(rates, coords, name="mx"))
+    ((low, high),) = {ax.get_ylim() for ax in axes}
+    assert low < rates.min() < rates.max() < high
+
+
 def test_importing_the_package_leaves_matplotlib_alone():
     code = "import sys, bayesmort; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
