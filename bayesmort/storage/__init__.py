@@ -1,18 +1,8 @@
 """One netCDF file for each result: datasets as groups, and everything else as JSON."""
 
-from bayesmort.storage.atomic import check_target, write_bytes
+from bayesmort.storage.atomic import check_target
 from bayesmort.storage.checksums import checksum
 from bayesmort.storage.netcdf import check_savable, read, write
 from bayesmort.storage.record import Record, Stream, to_json
 
-__all__ = [
-    "Record",
-    "Stream",
-    "check_savable",
-    "check_target",
-    "checksum",
-    "read",
-    "to_json",
-    "write",
-    "write_bytes",
-]
+__all__ = ["Record", "Stream", "check_savable", "check_target", "checksum", "read", "to_json", "write"]

@@ -70,8 +70,3 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[PartialFile]:
         ) from error
     finally:
         partial.unlink(missing_ok=True)
-
-
-def write_bytes(path: str | os.PathLike[str], content: Any) -> None:
-    with replacing(path) as file:
-        file.write(content)

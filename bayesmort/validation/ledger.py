@@ -75,7 +75,8 @@ class Ledger:
     @cached_property
     def notes(self) -> dict[str, type[Warning]]:
         """The folds' other warnings, with only the first of those that differ in their figures alone."""
-        firsts, counts = {}, Counter[str]()
+        firsts: dict[str, tuple[str, str, type[Warning]]] = {}
+        counts: Counter[str] = Counter()
         for (model, fold), outcome in self.outcomes.items():
             for message, category in outcome.warnings.items():
                 if not _is_complaint(message):

@@ -67,7 +67,7 @@ def _like(values: Any, observed: Any, name: str) -> np.ndarray:
         )
     try:
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         elif isinstance(values, xr.DataArray) and isinstance(observed, xr.DataArray):
             values = values.sel(
                 {dim: observed[dim].values for dim in values.indexes if dim in observed.indexes}

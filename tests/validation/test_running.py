@@ -65,7 +65,11 @@ def is_gone(process):
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize(
     ("workers", "stop"),
-    [(2, "SIGKILL"), (2, "SIGINT"), pytest.param(1, "SIGKILL", marks=pytest.mark.slow)],
+    [
+        (2, "SIGKILL"),
+        pytest.param(2, "SIGINT", marks=pytest.mark.slow),
+        pytest.param(1, "SIGKILL", marks=pytest.mark.slow),
+    ],
 )
 def test_a_stopped_script_leaves_no_worker_and_resumes_to_the_same_scores(data, tmp_path, workers, stop):
     data.to_netcdf(tmp_path / "data.nc", engine="h5netcdf")
