@@ -43,8 +43,9 @@ def log_likelihood(estimate: Estimate) -> xr.DataArray:
     span = range(cells.years[0], cells.years[-1] + 1)
     for at, predictor in enumerate(estimate.predictors(span, np.arange(cells.shape[0]))):
         seen = cells.observed[..., at]
+        rate, size, degrees = (values[seen, at] for values in (cells.rate, cells.size, cells.degrees))
         pointwise[:, years == at] = estimate.likelihood.log_density(
-            cells, cells.rate[seen, at], cells.size[seen, at], predictor[:, seen], log_phi[:, seen]
+            cells, rate, size, predictor[:, seen], log_phi[:, seen], degrees
         )
     labels = {
         "population": cells.populations[populations],

@@ -1,4 +1,4 @@
-"""Keeping distant forecasts plausible, and saying so when they are not."""
+"""Keeping forecasts plausible, and saying so when they are not."""
 
 import numpy as np
 import xarray as xr
@@ -10,6 +10,8 @@ from bayesmort.models.base import companion
 _FADING_YEARS = 15.0
 _SMOOTHING_YEARS = 12.0
 _ADULT_AGE = 35
+_DISTANT = 0.08
+_FASTEST_FALL = 0.05
 
 
 def yearly_trend(estimate: Estimate, values: xr.Dataset) -> np.ndarray:
@@ -55,6 +57,41 @@ def warn_of_rising_mortality(estimate: Estimate, horizon: int, smoothed: bool) -
             f"Mortality rises without end at {rising.any(0).sum()} of the ages. At age {cells.ages[age]} in "
             f"{cells.populations[population]!r} it is {np.expm1(rise[population, age]):.0%} higher after "
             f"{horizon} years. Check that you believe this, or fit other years or ages.",
+            ForecastWarning,
+        )
+
+
+def warn_of_distant_start(estimate: Estimate) -> None:
+    """For a forecast that starts at the fitted rates, which a poor fit leaves far from the last data."""
+    cells = estimate.cells
+    residuals, variances = (
+        part[..., -1] for part in cells.residuals(estimate.predictor, estimate.dispersion)
+    )
+    valued = (cells.ages >= 50) & (cells.ages < 90)
+    weights = (valued if valued.any() else 1) / (variances + 0.1**2)
+    total = weights.sum(1) + 1e-12
+    gaps = (weights * residuals).sum(1) / total
+    if (distant := abs(gaps) > np.maximum(_DISTANT, 3 / np.sqrt(total))).any():
+        worst = np.argmax(abs(gaps) * distant)
+        warn(
+            f"The forecast starts far from the data: in {cells.years[-1]}, mortality in "
+            f"{cells.populations[worst]!r} was {np.expm1(gaps[worst]):+.0%} from the fitted rates. "
+            "Use jump_off='filtered', or fit other ages or years.",
+            ForecastWarning,
+        )
+
+
+def warn_of_fast_improvement(estimate: Estimate, final: np.ndarray, year: int) -> None:
+    """`final` is the median predictor in the last year, over (population, age)."""
+    cells = estimate.cells
+    ahead = year - cells.years[-1]
+    fall = (estimate.predictor[..., -1] - final) * (cells.ages >= 50) / ahead
+    if ahead >= 15 and fall.max() > _FASTEST_FALL:
+        population, age = np.unravel_index(fall.argmax(), fall.shape)
+        warn(
+            f"Mortality at age {cells.ages[age]} in {cells.populations[population]!r} falls by "
+            f"{-np.expm1(-fall.max()):.1%} a year until {year}, faster than such ages have kept up. "
+            "Check that you believe this, or fit other years or another model.",
             ForecastWarning,
         )
 

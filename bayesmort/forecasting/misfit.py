@@ -98,6 +98,9 @@ def _volatility_change(ages: np.ndarray) -> np.ndarray:
 def learn_misfit(estimate: Estimate) -> Misfit:
     cells, model = estimate.cells, estimate.model
     dispersion = _year_to_year_dispersion(cells, estimate.structural_predictor)
+    floor = _least_dispersion(cells, dispersion)
+    dispersion = np.maximum(dispersion, floor)
+    least = floor / dispersion
     residuals, variances = cells.residuals(estimate.structural_predictor, dispersion[..., None])
     shared = None
     if len(cells.populations) > 1 and model._shares_trends():
@@ -106,7 +109,7 @@ def learn_misfit(estimate: Estimate) -> Misfit:
         common = (weights * residuals).sum(0, keepdims=True)
         finite = np.where(cells.observed, variances, 0)
         common_variance = (weights**2 * finite).sum(0, keepdims=True)
-        common_variance *= _noise_ratio(common, common_variance)[..., None]
+        common_variance *= np.maximum(_noise_ratio(common, common_variance), least.mean(0))[..., None]
         shared = _learn_layer(common, common_variance, cells.ages, True)
         residuals = residuals - common
         own_variance = (
@@ -115,7 +118,7 @@ def learn_misfit(estimate: Estimate) -> Misfit:
         )
     else:
         own_variance = np.where(cells.observed, variances, 0)
-    own_variance = own_variance * _noise_ratio(residuals, own_variance)[..., None]
+    own_variance = own_variance * np.maximum(_noise_ratio(residuals, own_variance), least)[..., None]
     own = _learn_layer(residuals, own_variance, cells.ages, model._fits_each_level())
     noise = own.noise_multiple[..., None] * own_variance
     if shared is not None:
@@ -128,6 +131,12 @@ def _year_to_year_dispersion(cells: Cells, predictor: np.ndarray) -> np.ndarray:
     dispersion = cells.dispersion(predictor)
     residuals, variances = cells.residuals(predictor, dispersion)
     return dispersion[..., 0] * _noise_ratio(residuals, np.where(cells.observed, variances, 0))
+
+
+def _least_dispersion(cells: Cells, dispersion: np.ndarray) -> np.ndarray:
+    """A run of zeros does not vary, but that makes it no more precise than any other count."""
+    zeros = (cells.observed & (cells.rate == 0)).sum(-1) / np.maximum(cells.observed.sum(-1), 1)
+    return zeros**2 * (1 if cells.counted else np.median(dispersion, axis=1, keepdims=True))
 
 
 def _noise_ratio(residuals: np.ndarray, variances: np.ndarray) -> np.ndarray:

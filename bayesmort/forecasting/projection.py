@@ -8,7 +8,7 @@ from itertools import count as counting
 import numpy as np
 
 from bayesmort.data.dataset import observed_rates
-from bayesmort.errors import DataWarning, warn
+from bayesmort.errors import DataWarning, ForecastWarning, warn
 from bayesmort.forecasting import long_run
 from bayesmort.forecasting.age_correlation import age_correlation_root
 from bayesmort.forecasting.indices import Extension
@@ -21,6 +21,7 @@ from bayesmort.models.base import Surface
 
 _SHARED_STREAM, _OWN_STREAM, _NOISE_STREAM = 1, 2, 3
 _POINT_ESTIMATE_DRAWS = 4000
+_FEW_DRAWS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,15 @@ class Projection:
         final = np.median(estimate.model._surface(some, estimate.cells)(self.years[-1], everyone), axis=0)
         final = final + self._smoothing * long_run.smoothed_years(self.options.horizon)
         long_run.warn_of_implausible_rates(estimate, final, self.years[-1])
+        if not self._series_walk:
+            long_run.warn_of_fast_improvement(estimate, final, self.years[-1])
+        if self.options.jump_off == "fitted":
+            long_run.warn_of_distant_start(estimate)
+        if estimate.method != "mle" and estimate.count < _FEW_DRAWS:
+            warn(
+                f"The fit holds only {estimate.count} draws, too few for intervals. Fit with more draws.",
+                ForecastWarning,
+            )
         if self.options.jump_off == "observed" and (unusable := ~np.isfinite(self._last_observed)).any():
             warn(
                 f"{unusable.sum()} cells of the last year are zero or missing, "

@@ -52,7 +52,7 @@ class Density:
         Marks the parameters that set a spread.
     program
         The tape's three arrays; the likelihood's sizes and first slots; and its data, which are each
-        population's deaths and sizes, then each series' saturated log-likelihood and number of cells.
+        population's deaths and sizes, then each series' saturated log-likelihood and degrees of freedom.
     """
 
     def __init__(self, builder: Builder, fused: bool = True) -> None:
@@ -143,7 +143,7 @@ class Density:
                 layout[-1] = tape.copy(lower(by_year)).flat[0]
             blocks = np.stack([cells.size * cells.rate, cells.size], axis=1).swapaxes(2, 3)
             best = (cells.size * cells.scale.saturated(cells.rate)).sum(-1)
-            data = np.concatenate([blocks.ravel(), best.ravel(), cells.observed.sum(-1).ravel()])
+            data = np.concatenate([blocks.ravel(), best.ravel(), cells.degrees.sum(-1).ravel()])
         tape.copy(tape.add(*(term.summed(tuple(range(len(term.shape)))) for term in terms)))
         return (*tape.arrays(), np.array([*layout, tape.size], dtype=np.int64), data)
 

@@ -158,6 +158,8 @@ class Lowering:
                 return self._elementwise(
                     "Invert", self._elementwise("LT" if name == "GE" else "GT", first, last)
                 )
+            case "Sign":
+                return self._elementwise("Sub", *(self._elementwise(way, first, 0.0) for way in ("GT", "LT")))
             case "Invert":
                 return tape.add(1.0, first.scaled(-1))
             case "EQ":

@@ -1,5 +1,6 @@
 """NUTS by nutpie, in coordinates where the normal approximation is a standard normal."""
 
+import math
 from dataclasses import fields
 from types import SimpleNamespace
 from typing import Any
@@ -18,6 +19,7 @@ from bayesmort.inference.threads import available_cores
 
 _DOUBLES = types.CPointer(types.float64)
 _STATISTICS = ("diverging", "energy", "n_steps", "step_size")
+_DEPTH = 10
 
 
 @intrinsic
@@ -95,9 +97,16 @@ def _keep_position(count: int, kept: int, position: Any, out: Any, table: Any) -
 
 
 def sample(
-    density: Density, approximation: Approximation, settings: Settings, rng: np.random.Generator
+    density: Density,
+    approximation: Approximation,
+    settings: Settings,
+    rng: np.random.Generator,
+    brief: bool = False,
 ) -> tuple[np.ndarray, xr.Dataset]:
-    """Points over (chain, draw, parameter), and the sampler's statistics."""
+    """Points over (chain, draw, parameter), and the sampler's statistics.
+
+    A `brief` run takes trajectories just long enough for a posterior that is close to normal.
+    """
     import nutpie
 
     # Single precision halves the memory traffic. Rounding first keeps the map exactly the one sampled.
@@ -114,6 +123,7 @@ def sample(
         cores=min(settings.cores or available_cores(), settings.chains),
         seed=int(rng.integers(2**32)),
         target_accept=settings.target_accept,
+        maxdepth=_brief_depth(len(rows)) if brief else _DEPTH,
         progress_bar=settings.progress,
         save_warmup=False,
         return_raw_trace=True,
@@ -133,6 +143,12 @@ def sample(
         standard[rows[:, 0]] = flat.reshape(-1, len(rows))[-kept::thin].T
         points[chain] = approximation.mean + root.times(standard).T
     return points, _statistics(statistics, settings.draws, thin)
+
+
+def _brief_depth(count: int) -> int:
+    """The fewest doublings that cross a standard normal. One more costs double, and mixes spreads no better."""
+    step_size = 2 * count**-0.25
+    return max(math.ceil(math.log2(2.4 / step_size + 1)), 3)
 
 
 def _statistics(batches: list[Any], draws: int, thin: int) -> xr.Dataset:

@@ -29,7 +29,8 @@ def sample_until_converged(
     """The posterior, its diagnostics, and the sampler's statistics. The number of draws never changes."""
     may_continue = settings.thin is None and settings.draws >= _LEAST_DRAWS
     thin = settings.thin or 1
-    points, statistics = sample(density, approximation, settings, rng)
+    brief = may_continue and settings.target_accept <= Settings.target_accept
+    points, statistics = sample(density, approximation, settings, rng, brief)
     while True:
         posterior = report(points)
         diagnostics = diagnose(posterior, int(statistics["diverging"].sum()), thin)

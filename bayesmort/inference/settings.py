@@ -15,7 +15,7 @@ class Settings:
     chains: int = 4
     tune: int = 200
     thin: int | None = None
-    target_accept: float = 0.8
+    target_accept: float = 0.7
     cores: int | None = None
     progress: bool = False
 

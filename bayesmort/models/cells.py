@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
 from bayesmort.data.dataset import describe_cells, observed_rates, rate_name
 from bayesmort.errors import DataError, DataWarning, warn
@@ -115,7 +116,18 @@ class Cells:
 
     def dispersion(self, predictor: np.ndarray) -> np.ndarray:
         """Mean deviance as a population effect times an age effect, over (population, age, 1)."""
-        return pooled_ratio(self.deviances(predictor).sum(-1), self.observed.sum(-1))[..., None]
+        return pooled_ratio(self.deviances(predictor).sum(-1), self.degrees.sum(-1))[..., None]
+
+    @cached_property
+    def degrees(self) -> np.ndarray:
+        """Each cell's expected deviance over φ: 1, except in a series that is mostly zeros.
+
+        Counting such cells in full would read their sameness as precision, and drive φ towards 0.
+        """
+        zeros = (self.observed & (self.rate == 0)).sum(-1) / np.maximum(self.observed.sum(-1), 1)
+        deaths = -np.log(np.maximum(zeros, 0.5))
+        expected = 2 * (np.log(2) * deaths**2 - special.xlogy(deaths, deaths))
+        return np.minimum(expected, 1)[..., None] * self.observed
 
 
 def pooled_ratio(total: np.ndarray, count: np.ndarray) -> np.ndarray:

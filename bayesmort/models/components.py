@@ -148,11 +148,12 @@ class SharedLoading(Loading):
         mean = (rough * precision).sum(0) / (precision.sum(0) + 1e-9)
         common = declare_shape(name, builder, (), mean, precision.sum(0))
         speeds = ((rough - mean) * precision).sum(1) / (precision.sum(1) + 1e-9)
-        spread = np.sqrt(max(speeds.var() - np.median(1 / (precision.sum(1) + 1e-9)), 0.03**2))
+        spread = np.sqrt(max(speeds.var(ddof=1) - np.median(1 / (precision.sum(1) + 1e-9)), 0.05**2))
         speed = builder.latent(
             f"{name}_speed", Prior("ZeroSumNormal", sigma=spread), ("population",), speeds - speeds.mean()
         )
-        own = rough - mean - speeds[:, None]
+        # The common loading has absorbed one population's worth of the others' variance.
+        own = (rough - mean - speeds[:, None]) * np.sqrt(len(rough) / (len(rough) - 1))
         shapes = declare_shape(f"{name}_population", builder, ("population",), own, precision, pooled=True)
         return builder.report(name, (1 + common + speed[:, None] + shapes) / count, self._dims())
 

@@ -36,7 +36,8 @@ def on_first_elements(model: Structure, posterior: xr.Dataset) -> xr.Dataset:
             ):
                 if name in values:
                     values[name] = values[name] * factor
-        if level and len(loadings) + 1 == len(product) and (start := first(index, ("year",))).any():
+        start = first(index, ("year",))
+        if level and len(loadings) + 1 == len(product) and (abs(start) > 1e-9).any():
             values[index] = values[index] - start
             values[level] = values[level] + prod((values[name] for name in loadings), start=start)
     return values.transpose("chain", "draw", "population", ..., missing_dims="ignore")

@@ -38,7 +38,7 @@ class Likelihood:
         log_dispersion = pt.zeros(cells.shape) + pt.as_tensor(builder.log_dispersion)[..., None]
 
         def log_density(rate: Any, predictor: Any, log_phi: Any) -> Any:
-            return self.log_density(cells, rate, size, predictor, log_phi, pt)
+            return self.log_density(cells, rate, size, predictor, log_phi, cells.degrees.ravel()[used], pt)
 
         def draw(predictor: np.ndarray, log_phi: np.ndarray, rng: Any = None, **_: Any) -> np.ndarray:
             mean = cells.scale.mean(predictor)
@@ -84,7 +84,14 @@ class Likelihood:
         return log_phi + builder.parameter("dispersion_age", default, dims, pattern / 2, variance=True)
 
     def log_density(
-        self, cells: Cells, rate: Any, size: np.ndarray, predictor: Any, log_phi: Any, xp: Any = _NUMPY
+        self,
+        cells: Cells,
+        rate: Any,
+        size: np.ndarray,
+        predictor: Any,
+        log_phi: Any,
+        degrees: Any,
+        xp: Any = _NUMPY,
     ) -> Any:
         """Each cell's log density. `xp` supplies exp, softplus and gammaln for arrays or for PyTensor."""
         deaths = size * rate
@@ -96,7 +103,7 @@ class Likelihood:
         kernel = deaths * predictor - size * (xp.softplus(predictor) if binomial else xp.exp(predictor))
         if self.kind == "quasi":
             best = _x_log_x(rate, xp) + (_x_log_x(1 - rate, xp) if binomial else -rate)
-            return (kernel - size * best) * xp.exp(-log_phi) - log_phi / 2
+            return (kernel - size * best) * xp.exp(-log_phi) - degrees * log_phi / 2
         if binomial:
             return kernel + xp.gammaln(size + 1) - xp.gammaln(deaths + 1) - xp.gammaln(size - deaths + 1)
         return kernel + deaths * np.log(size) - xp.gammaln(deaths + 1)

@@ -14,13 +14,12 @@ from bayesmort.actuarial.payments import annuity_payments
 from bayesmort.actuarial.risk import statistics, thin_tail
 from bayesmort.actuarial.single_ages import SingleAges
 from bayesmort.data.dataset import rate_name
-from bayesmort.errors import DataError, DataWarning, ForecastWarning, noting_warnings, warn
+from bayesmort.errors import DataError, DataWarning, warn
 from bayesmort.forecasting import Forecast
 from bayesmort.forecasting.options import LONGEST_HORIZON
 
 _USUAL_AGE = 65
 _TAILS = (0.95, 0.995)
-_LARGEST_STEP = 0.75  # in life expectancy: more than a year of improvement and a bad winter explain
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,25 +125,6 @@ class Valuation:
             annuities,
             draws,
         )
-
-    def check_start(self, forecast: Forecast, values: Longevity) -> None:
-        """Warn if the forecast starts far from the last observed year, as a poor fit's own rates can."""
-        last, table = forecast.years[0] - 1, values.expectancies
-        try:
-            with noting_warnings(hold=True):  # They would concern a table that no result uses.
-                observed = forecast.period(last, past="observed", from_age=self.age, **self.table_options)
-                seen = spread(observed.expectancy(self.age), ())["mean"]
-        except DataError:
-            return  # A year with missing cells has no table to compare with.
-        start = table.loc[(table["basis"] == "period") & (table["year"] == last + 1), "mean"]
-        if (steps := (start - seen).abs()).mean() > _LARGEST_STEP:
-            worst = steps.idxmax()
-            warn(
-                f"The forecast starts far from the data: life expectancy at {self.age} in {worst!r} was "
-                f"{seen[worst]:.1f} in {last}, and is forecast at {start[worst]:.1f} a year later. "
-                "Try jump_off='observed', or fit other ages or years.",
-                ForecastWarning,
-            )
 
     def _expectancy(self, table: LifeTable, basis: str, year: int) -> pd.DataFrame:
         return _led_by(

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import xarray as xr
 
 import bayesmort as bm
 from bayesmort.report import sentences, tables
@@ -43,18 +42,6 @@ def test_one_draw_gives_a_mean_and_no_claim_about_risk(data, fit):
     assert shown["annuity"].tolist() == [f"{value:.2f}" for value in expected]
     assert set(shown["99.5% VaR"]) == {"unknown"}
     assert "99.5%" not in sentences.annuity(values)
-
-
-@pytest.mark.filterwarnings("error")
-def test_a_forecast_that_starts_far_from_the_data_is_warned_of(data):
-    # Opposite moves in the last year are beyond a model whose populations share one index.
-    moves = xr.DataArray([0.8, 1.25], {"population": data["population"]}).where(data["year"] == 2012, 1)
-    fit = bm.fit(data.assign(deaths=data["deaths"] * moves), "cfm", method="mle", seed=1)
-    plan = Valuation.plan(data, None, None, PAYMENTS, {})
-    poor, mended = (fit.forecast(30, draws=1000, jump_off=start) for start in ("fitted", "observed"))
-    with pytest.warns(bm.ForecastWarning, match="starts far from the data"):
-        plan.check_start(poor, plan.value(poor, 2020))
-    plan.check_start(mended, plan.value(mended, 2020))
 
 
 def test_ages_with_a_gap_are_not_valued(data):

@@ -171,6 +171,4 @@ def _forecast_and_value(args: Namespace, fit: Fit, terminal: Terminal) -> tuple[
     except DataError as error:
         terminal.warn(f"Life expectancy and the annuity are left out. {error}")
         return forecast, None
-    if forecast.years[0] - 1 not in fit.shock_years:
-        valuation.check_start(forecast, values)
     return forecast, values

@@ -1,0 +1,91 @@
+"""Data with holes, zeros and odd shapes still give the right rates."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import bayesmort as bm
+from tests.simulation import simulate
+
+
+def missing_cells(data):
+    return data.where(np.random.default_rng(1).random(data["deaths"].shape) > 0.15)
+
+
+def zero_exposure(data):
+    return data.where((data["age"] < 74) | (data["year"] > 1998), 0)
+
+
+def different_years(data):
+    late = (data["population"] == "P1") & (data["year"] < 1998)
+    early = (data["population"] == "P2") & (data["year"] > 2010)
+    return data.where(~late & ~early)
+
+
+def missing_year(data):
+    return data.where(data["year"] != 2001)
+
+
+def central_rates(data):
+    return (data["deaths"] / data["exposure"]).to_dataset(name="mx")
+
+
+CHANGES = {
+    "missing cells": missing_cells,
+    "zero exposure": zero_exposure,
+    "different years": different_years,
+    "a missing year": missing_year,
+    "central rates": central_rates,
+    "fractional deaths": lambda data: data * 0.37,
+    "one age": lambda data: data.sel(age=[70]),
+    "five years": lambda data: data.sel(year=slice(2010, None)),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize(
+    ("model", "method"), [("cfm", "nuts"), ("acfm", "laplace"), ("lc", "laplace"), ("joint-k", "mle")]
+)
+def test_the_true_rates_are_recovered_and_forecast(change, model, method):
+    full, truth = simulate("cfm", 2, populations=3, years=30)
+    data = CHANGES[change](full.sel(year=slice(2014)))
+    fit = bm.fit(data, model, method=method, seed=1, draws=500, chains=2, progress=False)
+    # With one age and an index of its own, a population's noise can hardly be told from its shocks.
+    assert fit.diagnostics.converged or (change == "one age" and fit.warnings)
+    assert abs(np.log(fit.rates.mean(["chain", "draw"]) / truth["rates"])).mean() < 0.04
+    forecast = fit.forecast(5)
+    assert np.isfinite(forecast.predictive).all()
+    assert abs(np.log(forecast.rates.mean(["chain", "draw"]) / truth["rates"])).mean() < 0.12
+
+
+def test_a_population_whose_data_end_early_is_less_certain():
+    data = different_years(simulate("cfm", 2, populations=3)[0])
+    rates = bm.fit(data, "lc", method="laplace", seed=1).forecast(1).rates
+    spread = np.log(rates).std(["chain", "draw"]).mean(["age", "year"])
+    assert spread.sel(population="P2") > 1.4 * spread.sel(population="P0")
+
+
+@pytest.mark.filterwarnings("ignore::bayesmort.ConvergenceWarning")
+@pytest.mark.parametrize("likelihood", [None, "poisson", "binomial", "negative-binomial"])
+def test_few_deaths_with_many_zeros_do_not_bias_the_rates(likelihood):
+    data, truth = simulate("additive", 1, exposure=40.0)
+    assert (data["deaths"] == 0).mean() > 0.3
+    fit = bm.fit(data, likelihood=likelihood, seed=1, draws=200, chains=2, tune=100, progress=False)
+    assert fit.rates.values.mean() == pytest.approx(truth["rates"].values.mean(), rel=0.06)
+
+
+def test_probabilities_come_back_as_probabilities():
+    data, truth = simulate("additive", 1)
+    probabilities = xr.Dataset({"qx": -np.expm1(-data["deaths"] / data["exposure"])})
+    fit = bm.fit(probabilities, method="laplace", seed=1)
+    assert fit.rates.name == fit.forecast(2).predictive.name == "qx"
+    np.testing.assert_allclose(fit.rates.mean(["chain", "draw"]), -np.expm1(-truth["rates"]), rtol=0.05)
+
+
+def test_the_size_of_the_weights_does_not_change_the_intervals():
+    rates = central_rates(simulate("additive", 1)[0])
+    spreads = [
+        bm.fit(rates.assign(weight=weight), method="laplace", seed=1).rates.std(["chain", "draw"])
+        for weight in (1.0, 1e5)
+    ]
+    np.testing.assert_allclose(*spreads, rtol=0.03)
