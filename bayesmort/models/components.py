@@ -77,19 +77,26 @@ class Level(Component):
                 DataWarning,
             )
         # A series without deaths has no lower bound in the data, so it leans on its neighbours.
-        empty = (cells.size * cells.rate).sum(pooled) == 0
-        centre = _from_neighbours(guess.value, empty) if empty.any() else -4.5
+        deaths = (cells.size * cells.rate).sum(pooled)
+        empty = deaths == 0
+        centre = _from_neighbours(cells, deaths, cells.size.sum(pooled)) if empty.any() else -4.5
         default = Prior("Normal", mu=np.where(empty, centre, -4.5), sigma=np.where(empty, 0.7, 4.0))
         return builder.parameter(name, default, self._dims(), np.where(empty, centre, guess.value))
 
 
-def _from_neighbours(levels: np.ndarray, empty: np.ndarray) -> np.ndarray:
-    table, known = np.atleast_2d(levels), ~np.atleast_2d(empty)
-    seen = np.flatnonzero(known.any(0))
-    by_age = (table * known).sum(0)[seen] / known.sum(0)[seen]
-    by_age = np.interp(np.arange(table.shape[1]), seen, by_age)
-    offsets = ((table - by_age) * known).sum(1) / np.maximum(known.sum(1), 1)
-    return (by_age + offsets[:, None]).reshape(levels.shape)
+def _from_neighbours(cells: Cells, deaths: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Each series' level from the fewest nearby ages that hold five cells with deaths."""
+    table, lives = np.atleast_2d(deaths), np.atleast_2d(sizes)
+    evidence, places = (cells.rate * cells.size > 0).sum((0, 2)), np.arange(len(cells.ages))
+    # Infants say little about any other age.
+    distance = abs(places - places[:, None]) + len(places) * ((cells.ages == 0) & (places[:, None] > 0))
+    by_age = np.empty(len(places))
+    for at, apart in enumerate(distance):
+        reach = next((reach for reach in np.unique(apart) if evidence[apart <= reach].sum() >= 5), np.inf)
+        by_age[at] = table[:, apart <= reach].sum() / lives[:, apart <= reach].sum()
+    typical = deaths.sum() / evidence.sum()
+    relative = (table.sum(1) + typical) / (lives @ by_age + typical)
+    return cells.scale.predictor(np.minimum(relative[:, None] * by_age, 0.9)).reshape(deaths.shape)
 
 
 @dataclass(frozen=True)

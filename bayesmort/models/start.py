@@ -45,7 +45,9 @@ def starting_values(terms: Terms, offset: np.ndarray | float = 0.0, sweeps: int 
         if sweep >= 2:
             predictor = terms.predictor(values) + offset
             residual, variance = cells.residuals(predictor, cells.dispersion(predictor))
-            response, weights = predictor + np.clip(residual, -3, 3), 1 / variance
+            # A lone death is a huge residual of little weight. Cutting it short would sink the level.
+            reach = np.maximum(3, 10 * np.sqrt(variance))
+            response, weights = predictor + np.clip(residual, -reach, reach), 1 / variance
     return {name: Guess(values[name], precisions[name], terms.unit(name)) for name in values}
 
 

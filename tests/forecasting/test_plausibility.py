@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bayesmort as bm
-from tests.simulation import simulate
+from tests.simulation import inside, simulate
 
 DRAWS = ["chain", "draw"]
 QUICK = {"method": "laplace", "draws": 100, "seed": 1}
@@ -74,11 +74,13 @@ def test_improvement_too_fast_to_last_is_warned_of(calm):
         bm.fit(fast, "cfm", **QUICK).forecast(30)
 
 
-def test_a_series_without_deaths_does_not_jump_at_the_start_of_the_forecast():
+def test_series_without_deaths_are_fitted_honestly_and_do_not_jump():
     data = bm.datasets.load("denmark").sel(age=slice(40))
     deaths = np.random.default_rng(1).binomial(data["deaths"].astype(int), 0.002)
     thinned = data.assign(deaths=data["deaths"].copy(data=deaths), exposure=0.002 * data["exposure"])
     assert (deaths.sum(-1) == 0).any()
     fit = bm.fit(thinned, "cfm", **QUICK)
+    expected = (fit.rates * data["exposure"]).sum("year")
+    assert inside(expected, data["deaths"].sum("year"), 0.9).mean() > 0.8
     first = fit.forecast(1).rates.isel(year=0).median(DRAWS)
     assert abs(np.log(first / fit.rates.isel(year=-1).median(DRAWS))).max() < 0.7

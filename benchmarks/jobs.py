@@ -1,0 +1,111 @@
+"""What speed.py times. Each job runs in a process of its own, and prints its figures as JSON."""
+
+import json
+import os
+import resource
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import bayesmort as bm
+
+STRUCTURES = ["additive", "multiplicative", "cfm", "joint-k", "acfm"]
+DRAWS = ["chain", "draw"]
+
+
+def spain() -> xr.Dataset:
+    return bm.datasets.load("spain_regions", sex="male")
+
+
+def timed(work: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return work(*args, **options), time.perf_counter() - start
+
+
+def fit(data: xr.Dataset, model: str, method: str = "nuts") -> tuple[bm.Fit, float]:
+    result, seconds = timed(bm.fit, data, model, method=method, seed=1, progress=False)
+    if method == "nuts" and not result.diagnostics.converged:
+        sys.exit(f"{model} did not converge, so its time does not count.")
+    return result, seconds
+
+
+def warm_up() -> None:
+    """Load the libraries, as R has done before its clock starts."""
+    bm.fit(spain().isel(population=[0, 1]), method="laplace", draws=10)
+
+
+def gigabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+
+
+def structures() -> dict[str, Any]:
+    warm_up()
+    data, rows = spain(), {}
+    for name in STRUCTURES:
+        fits = {method: fit(data, name, method) for method in ("nuts", "laplace", "mle")}
+        exact, quick = (
+            fits[method][0].rates.isel(draw=slice(None, None, 2)) for method in ("nuts", "laplace")
+        )
+        exact, quick = (np.log(rates.isel(year=slice(None, None, 3))) for rates in (exact, quick))
+        rows[name] = {
+            **{method: seconds for method, (_, seconds) in fits.items()},
+            "R-hat": fits["nuts"][0].diagnostics.max_rhat,
+            "ESS": fits["nuts"][0].diagnostics.min_ess,
+            "laplace shift": float((abs(quick.mean(DRAWS) - exact.mean(DRAWS)) / exact.std(DRAWS)).mean()),
+            "laplace width": float((quick.std(DRAWS) / exact.std(DRAWS)).mean()),
+        }
+    return rows
+
+
+def textbook() -> float:
+    from textbook import least_ess_a_second
+
+    return least_ess_a_second(spain())
+
+
+def one_fit() -> float:
+    return fit(spain(), "additive")[1]
+
+
+def one_draw() -> None:
+    warnings.simplefilter("ignore", bm.ConvergenceWarning)
+    bm.fit(spain(), draws=1, tune=1, progress=False)
+
+
+def leave_one_out() -> float:
+    cv, seconds = timed(bm.cross_validate, spain(), "additive", train=10, horizon=1, seed=1, progress=False)
+    if not cv.diagnostics["converged"].all():
+        sys.exit("A fold did not converge, so the time does not count.")
+    return seconds
+
+
+def large() -> dict[str, float]:
+    folder = Path(os.environ["BAYESMORT_DATA"]) / "hmd"
+    data = bm.read_hmd(folder, countries=["AUT", "BEL", "DNK", "NLD", "SWE"])
+    result, seconds = fit(data.sel(age=slice(0, 99), year=slice(1970, 2019)), "cfm")
+    start = time.perf_counter()
+    forecast = result.forecast(100)
+    forecast.summary()
+    forecast.cohort(2000).annuity(65, interest=0.02)
+    return {"fit": seconds, "forecast": time.perf_counter() - start, "GB": gigabytes()}
+
+
+def copies(count: str) -> dict[str, float]:
+    """The Spanish set repeated, each copy with noise of its own."""
+    warm_up()
+    data, rng = spain()[["qx", "weight"]].drop_attrs(), np.random.default_rng(1)
+    many = data.isel(population=np.tile(np.arange(data.sizes["population"]), int(count)))
+    many = many.assign_coords(population=[f"region {at}" for at in range(many.sizes["population"])])
+    many["qx"] = (many["qx"] * rng.lognormal(0, 0.02, many["qx"].shape)).clip(max=0.999)
+    return {"seconds": fit(many, "additive")[1], "GB": gigabytes()}
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "Mortality in 2020", bm.ForecastWarning)
+    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))
