@@ -7,12 +7,14 @@ own evidence and by that of its neighbours.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count as counting
 from itertools import product
 
 import numpy as np
 
 from bayesmort.forecasting.age_correlation import age_correlation_root
 from bayesmort.forecasting.kalman import SLOPE_DECAY, run_filters
+from bayesmort.forecasting.walks import fading
 from bayesmort.inference.estimate import Estimate
 from bayesmort.models.cells import Cells, pooled_ratio
 
@@ -27,6 +29,8 @@ _SAME_AGE, _NEARBY_AGES, _EVERYWHERE = 5.0, 4.0, 2.0
 _NEARBY_YEARS = 8.0
 _FREE_CONSTANT = 0.5**2
 _UNSEEN_TREND = 1.3
+# Times `_volatility_change`, the furthest that a misfit can move: about a factor of 2 at old ages.
+_REACH = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +76,11 @@ class Layer:
         unseen = _UNSEEN_TREND / np.sqrt(self.years_seen[row], dtype=np.float32)
         slope = slope + level_sd * unseen * shocks()
         del state
-        while True:
+        start, bound = level, _REACH * _volatility_change(self.ages)
+        for ahead in counting():
             level = rho * level + slope + level_sd * shocks()
-            slope = np.float32(SLOPE_DECAY) * slope + slope_sd * shocks()
-            yield constant + level
+            slope = np.float32(SLOPE_DECAY) * slope + slope_sd * (np.float32(fading(ahead)) * shocks())
+            yield constant + start + bound * np.tanh((level - start) / bound)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ import numpy as np
 _PASSING = {0.0: 0.35, 0.075: 0.22, 0.15: 0.17, 0.225: 0.12, 0.3: 0.08, 0.375: 0.04, 0.45: 0.02}
 _PACE = {0.0: 0.25, 0.04: 0.2, 0.1: 0.2, 0.25: 0.2, 0.6: 0.15}
 _PACE_DECAY = 0.95
+_FADING_YEARS = 15.0
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,15 @@ class Steps:
     def future(self, shocks: np.ndarray) -> np.ndarray:
         """Steps over (draw, year), from standardised lasting, passing and pace shocks of that shape."""
         lasting, passing, pace = shocks
-        paces = autoregression(
-            self.last_pace, _PACE_DECAY, self.pace_sd[:, None] * np.sqrt(1 - _PACE_DECAY**2) * pace
-        )
+        spread = np.sqrt(1 - _PACE_DECAY**2) * fading(np.arange(pace.shape[1]))
+        paces = autoregression(self.last_pace, _PACE_DECAY, self.pace_sd[:, None] * spread * pace)
         undone = np.diff(self.passing_sd[:, None] * passing, prepend=self.last_shock[:, None])
         return self.drift[:, None] + paces + self.lasting_sd[:, None] * lasting + undone
+
+
+def fading(ahead: np.ndarray | int) -> np.ndarray:
+    """The size of new changes of pace. Over a century such spells offset each other, and do not pile up."""
+    return np.exp(-((ahead / _FADING_YEARS) ** 2))
 
 
 def learn_steps(
@@ -54,8 +59,8 @@ def learn_steps(
 ) -> Steps:
     """Split the steps between the informed years of (draw, year) paths.
 
-    Dependent steps change what the path says about the drift. Unless `keep_drift`, each draw's drift
-    takes its own rank in that revised distribution.
+    With passing shocks the end points say less about the drift and the years between them more. Unless
+    `keep_drift`, each draw's drift takes its own rank in that revised distribution.
     """
     years = np.flatnonzero(informed)
     gaps, steps = np.diff(years).astype(float), np.diff(index[:, years])
@@ -80,8 +85,10 @@ def learn_steps(
     score = score - unexplained / (2 * sigma[:, None] ** 2)
     chosen = np.argmax(score + rng.gumbel(size=score.shape), axis=1)
     if not keep_drift:
-        spread = np.sqrt(information[0] / information[chosen])
-        drift = means[np.arange(len(chosen)), chosen] + (drift - means[:, 0]) * spread
+        # A pace is a departure from the drift, and leaves the long run as it is.
+        steady = np.searchsorted(shares, shares[chosen])
+        spread = np.sqrt(information[0] / information[steady])
+        drift = means[np.arange(len(chosen)), steady] + (drift - means[:, 0]) * spread
 
     shared = variances[1:].T[..., None] * to_last
     gains = shared @ precisions
