@@ -73,9 +73,11 @@ def one_fit() -> float:
     return fit(spain(), "additive")[1]
 
 
-def one_draw() -> None:
+def one_draw() -> float:
+    """The clock when the first draws are there."""
     warnings.simplefilter("ignore", bm.ConvergenceWarning)
     bm.fit(spain(), draws=1, tune=1, progress=False)
+    return time.time()
 
 
 def leave_one_out() -> float:

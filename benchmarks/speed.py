@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,8 @@ def gnm(folder: Path, part: str) -> pd.Series:
 def measure(folder: Path) -> tuple[pd.DataFrame, list[tuple[str, float, str, float]]]:
     empty_caches = {"NUMBA_CACHE_DIR": str(folder), "PYTENSOR_FLAGS": f"base_compiledir={folder}"}
     first = timed(job, "one_fit", **empty_caches)[1]
-    later = timed(job, "one_draw", **empty_caches)[1]
+    start = time.time()
+    later = job("one_draw", **empty_caches) - start
     job("one_draw")
     table = pd.DataFrame(job("structures")).T.rename_axis("model")
     table.insert(0, "gnm", gnm(folder, "five"))

@@ -1,5 +1,6 @@
 """The calls that differ between PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1."""
 
+import gc
 import warnings
 from typing import Any
 
@@ -8,9 +9,16 @@ import xarray as xr
 
 def import_quietly() -> None:
     """Import PyMC without the notice in which ArviZ 0.23 announces its successor, which we support too."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=r"\s*ArviZ is undergoing", category=FutureWarning)
-        import pymc  # noqa: F401
+    # The import makes many objects and no garbage, so collecting meanwhile only slows it.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", message=r"\s*ArviZ is undergoing", category=FutureWarning)
+            import pymc  # noqa: F401
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def inference_data(groups: dict[str, xr.Dataset]) -> Any:
