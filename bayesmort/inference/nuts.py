@@ -146,7 +146,7 @@ def sample(
 
 
 def _brief_depth(count: int) -> int:
-    """The fewest doublings that cross a standard normal. One more costs double, and mixes spreads no better."""
+    """The fewest doublings that cross a standard normal. One more doubles the cost, and mixes no better."""
     step_size = 2 * count**-0.25
     return max(math.ceil(math.log2(2.4 / step_size + 1)), 3)
 

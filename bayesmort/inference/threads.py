@@ -5,21 +5,29 @@ that are split among threads would make the draws depend on the machine.
 """
 
 import os
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
 _held: list[Any] = []
 
 
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Finding the libraries is slow, and only an import can bring a new one."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def one_thread() -> Iterator[None]:
     with _lock:
-        _held.append(None if _held else threadpool_limits(1, user_api="blas"))
+        _held.append(None if _held else _libraries(len(sys.modules)).limit(limits=1, user_api="blas"))
     try:
         yield
     finally:
