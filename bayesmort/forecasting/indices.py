@@ -96,7 +96,7 @@ class Extension:
             return None
         places = correlation.shape[: correlation.ndim // 2]
         root = np.linalg.cholesky(correlation.values.reshape(np.prod(places), -1))
-        idle = int(np.argmax(self.estimate.cells.observed.any((0, 1))[::-1]))
+        idle = int(np.argmax(self.estimate.cells.years_observed.sum(0)[::-1] > 0))
         free = np.array([self._shocks(trend, self._past, idle + self.options.horizon, rng) for _ in root])
         return np.tensordot(root, free, 1).reshape(*places, *free.shape[1:])
 
@@ -167,7 +167,10 @@ class Extension:
             )
         if options.jump_off != "filtered":
             steps = replace(steps, last_shock=np.zeros(self.count))
-        return index.past[:, -1:] + steps.future(index.shocks[..., -options.horizon :]).cumsum(1)
+        # A posterior has walked through the last years without data already, and a point estimate has not.
+        years = index.shocks.shape[-1] if self.estimate.method == "mle" else options.horizon
+        start = index.past[:, options.horizon - years - 1, None]
+        return start + steps.future(index.shocks[..., -years:]).cumsum(1)
 
     def _revert(self, index: _Index, rng: np.random.Generator) -> np.ndarray:
         options, rho, sigma = self.options, index.get("rho"), index.get("sigma")

@@ -58,9 +58,10 @@ def test_the_true_rates_are_recovered_and_forecast(change, model, method):
     assert abs(np.log(forecast.rates.mean(["chain", "draw"]) / truth["rates"])).mean() < 0.12
 
 
-def test_a_population_whose_data_end_early_is_less_certain():
+@pytest.mark.parametrize("method", ["laplace", "mle"])
+def test_a_population_whose_data_end_early_is_less_certain(method):
     data = different_years(simulate("cfm", 2, populations=3)[0])
-    rates = bm.fit(data, "lc", method="laplace", seed=1).forecast(1).rates
+    rates = bm.fit(data, "lc", method=method, seed=1).forecast(1).rates
     spread = np.log(rates).std(["chain", "draw"]).mean(["age", "year"])
     assert spread.sel(population="P2") > 1.4 * spread.sel(population="P0")
 
