@@ -25,6 +25,8 @@ _START = {"mle": 2.5, "laplace": 4.0, "nuts": 4.0}
 _FOLD = {"mle": 0.2, "laplace": 0.6, "nuts": 0.8}
 _CELL = {"mle": 1e-5, "laplace": 2e-5, "nuts": 1e-4}
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# Later folds are larger. By default loky takes a growth of 300 MB for a leak, and restarts the worker.
+_WORKER_ENVIRONMENT = {**dict.fromkeys(_THREADS, "1"), "LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"}
 
 
 def as_executor(executor: Any) -> Executor | None:
@@ -80,7 +82,7 @@ def _on_local_processes(
     # Unlike multiprocessing, loky neither forks nor runs the user's script again.
     try:
         pool = loky.ProcessPoolExecutor(
-            workers, initializer=_start_worker, initargs=(os.getpid(),), env=dict.fromkeys(_THREADS, "1")
+            workers, initializer=_start_worker, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
         )
     except (OSError, NotImplementedError) as error:
         return dict.fromkeys(tasks, error)
