@@ -12,8 +12,12 @@ from bayesmort.models.builder import Builder
 from bayesmort.models.cells import Cells
 from bayesmort.models.priors import Prior
 
-_NUMPY = SimpleNamespace(exp=np.exp, softplus=lambda x: np.logaddexp(0, x), gammaln=special.gammaln)
+_NUMPY = SimpleNamespace(
+    exp=np.exp, softplus=lambda x: np.logaddexp(0, x), gammaln=special.gammaln, where=np.where
+)
 _MOST_TRIALS = 1e15
+# Below this the mixture is a Poisson. Its formula would turn to rounding noise, in which chains get stuck.
+_LEAST_LOG_MIXING = -20.0
 
 
 @dataclass(frozen=True)
@@ -93,9 +97,10 @@ class Likelihood:
         degrees: Any,
         xp: Any = _NUMPY,
     ) -> Any:
-        """Each cell's log density. `xp` supplies exp, softplus and gammaln for arrays or for PyTensor."""
+        """Each cell's log density. `xp` supplies the functions, for arrays or for PyTensor."""
         deaths = size * rate
         if self.kind == "mixed":
+            log_phi = xp.where(log_phi < _LEAST_LOG_MIXING, _LEAST_LOG_MIXING, log_phi)
             shape, log_odds = xp.exp(-log_phi), predictor + np.log(size) + log_phi
             ways = xp.gammaln(deaths + shape) - xp.gammaln(shape) - xp.gammaln(deaths + 1)
             return ways + deaths * log_odds - (deaths + shape) * xp.softplus(log_odds)

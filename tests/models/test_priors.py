@@ -69,6 +69,14 @@ def test_exact_likelihoods_are_those_of_scipy(data):
         np.testing.assert_allclose(ours, values)
 
 
+@pytest.mark.parametrize("log_phi", [-19.0, -35.0, -60.0, -800.0])
+def test_a_negative_binomial_without_extra_variance_is_a_poisson(data, log_phi):
+    cells = Cells.from_data(check_data(data), "log")
+    deaths, size, predictor = np.array([0.0, 3, 40]), np.array([50.0, 200, 900]), np.array([-4, -3.5, -3])
+    ours = LIKELIHOODS["negative-binomial"].log_density(cells, deaths / size, size, predictor, log_phi, 1)
+    np.testing.assert_allclose(ours, stats.poisson.logpmf(deaths, size * np.exp(predictor)), atol=1e-5)
+
+
 @pytest.mark.parametrize("name", LIKELIHOODS)
 def test_sampling_noise_has_the_stated_mean_and_variance(name):
     likelihood, mean = LIKELIHOODS[name], np.full(100_000, 0.2)
