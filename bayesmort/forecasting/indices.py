@@ -12,7 +12,7 @@ from bayesmort.forecasting.options import Options
 from bayesmort.forecasting.walks import Steps, autoregression, learn_steps, long_run_mean
 from bayesmort.inference.estimate import Estimate, averaged
 from bayesmort.models.base import Trend, companion
-from bayesmort.models.trends import STUDENT_DEGREES
+from bayesmort.models.steps import STUDENT_DEGREES
 
 INDEX_STREAM = 0
 _DEFAULT_DYNAMICS = {"walk": "random walk with drift", "reverting": "AR(1)", "cohort": "ARIMA(1, 1, 0)"}

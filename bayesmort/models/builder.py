@@ -82,15 +82,18 @@ class Builder:
         """A variable that is sampled but not reported."""
         import pymc as pm
 
-        shape = self.shape(dims)
+        self.check_shape(name, prior, dims)
         parameters = {key: np.asarray(value) for key, value in prior.parameters.items()}
-        for key, value in parameters.items():
-            if value.shape != shape[len(shape) - value.ndim :]:
+        return self.custom(name, getattr(pm, prior.distribution), dims, start, **parameters)
+
+    def check_shape(self, name: str, prior: Prior, dims: tuple[str, ...]) -> None:
+        shape = self.shape(dims)
+        for key, value in prior.parameters.items():
+            if np.shape(value) != shape[len(shape) - np.ndim(value) :]:
                 raise ValueError(
                     f"{key} in the prior of {name!r} must be one number or have shape {shape}; "
-                    f"got {value.shape}."
+                    f"got {np.shape(value)}."
                 )
-        return self.custom(name, getattr(pm, prior.distribution), dims, start, **parameters)
 
     def custom(
         self, name: str, family: Any, dims: tuple[str, ...], start: Any, *args: Any, **more: Any

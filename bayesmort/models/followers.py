@@ -9,7 +9,8 @@ from bayesmort.models.base import companion
 from bayesmort.models.builder import POSITIVE, Builder
 from bayesmort.models.components import Guess, Loading, declare_shape
 from bayesmort.models.priors import Prior
-from bayesmort.models.trends import Period, draw_autoregression, running_sum
+from bayesmort.models.steps import running_sum
+from bayesmort.models.trends import Period, draw_autoregression
 
 # Under looser loadings a factor can explain either of two patterns, which gives the posterior a second mode.
 _LOADING_SPREADS = (0.25, 0.1)

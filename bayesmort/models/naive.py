@@ -82,8 +82,8 @@ def _levels(cells: Cells) -> np.ndarray:
     inside = (cells.rate > 0) & ~(cells.scale.binomial & (cells.rate >= 1))
     if (count := (cells.observed & ~inside).sum()) > 0:
         warn(
-            f"{count} rates of 0 or 1 have no logarithm or logit. The naive model moves each halfway to the "
-            "nearest other rate of its series.",
+            f"Rates of 0 or 1 ({count} here) have no logarithm or logit. The naive model moves each halfway "
+            "to the nearest other rate of its series.",
             DataWarning,
         )
     typical = cells.scale.mean(working_response(cells)[0]).mean(-1, keepdims=True)

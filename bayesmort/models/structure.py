@@ -90,7 +90,7 @@ class Structure(Model):
                 for name, part in terms.components.items()
                 if isinstance(part, Period) and not isinstance(part, OwnIndex)
             }
-            tensors = declare_walks(builder, walks)
+            tensors = declare_walks(builder, walks, confounded=self._has_cohort())
             for name, part in terms.components.items():
                 if name not in walks:
                     tensors[name] = part._declare(name, builder, guesses[name])

@@ -11,8 +11,7 @@ from bayesmort.models.builder import POSITIVE, Builder
 from bayesmort.models.cells import Cells
 from bayesmort.models.components import Component, Guess
 from bayesmort.models.priors import Prior
-
-STUDENT_DEGREES = 4.0
+from bayesmort.models.steps import Walk, running_sum
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,17 +33,18 @@ class Period(Component):
         ]
 
 
-def running_sum(count: int, origin: str = "mean") -> np.ndarray:
-    """The matrix that turns count − 1 steps into count levels."""
-    levels = np.triu(np.ones((count - 1, count)), 1)
-    return levels if origin == "first" else levels - levels.mean(1, keepdims=True)
+def declare_walks(
+    builder: Builder, walks: dict[str, tuple[Period, Guess]], confounded: bool
+) -> dict[str, Any]:
+    """Correlated random walks with drift, each declared given the ones before it.
 
-
-def declare_walks(builder: Builder, walks: dict[str, tuple[Period, Guess]]) -> dict[str, Any]:
-    """Correlated random walks with drift, each declared given the ones before it."""
-    import pymc as pm
+    `confounded` says that they trade off with a cohort effect, so that their guesses are too poor to lean on.
+    """
     import pytensor.tensor as pt
 
+    each = {name: Walk(name, builder, period._dims()[:-1], guess) for name, (period, guess) in walks.items()}
+    # Heavy-tailed steps would not stay independent when rotated.
+    plain = confounded or builder.heavy_tails or all(walk.pinned for walk in each.values())
     indices: dict[str, Any] = {}
     shocks: dict[str, Any] = {}
     cholesky: dict[str, dict[str, Any]] = {}
@@ -52,8 +52,7 @@ def declare_walks(builder: Builder, walks: dict[str, tuple[Period, Guess]]) -> d
         dims = period._dims()[:-1]
         rough = np.diff(guess.value)
         typical = guess.unit * (0.01 if indices else 0.025)
-        default = Prior("Normal", mu=0, sigma=0.05 * guess.unit)
-        drift = builder.parameter(companion("drift", name), default, dims, rough.mean(-1))[..., None]
+        drift = each[name].plain_drift() if plain else None
         sigma = builder.parameter(
             companion("sigma", name),
             Prior("LogNormal", mu=np.log(typical), sigma=0.8),
@@ -71,12 +70,11 @@ def declare_walks(builder: Builder, walks: dict[str, tuple[Period, Guess]]) -> d
             expected = expected + cholesky[name][earlier][..., None] * shock
             left = left * pt.sqrt(1 - partial**2)
         cholesky[name][name] = left
-        mean, spread = drift + sigma * expected, sigma * left[..., None]
-        family, tails = (pm.StudentT, {"nu": STUDENT_DEGREES}) if builder.heavy_tails else (pm.Normal, {})
-        steps = builder.custom(
-            f"{name}_steps", family, (*dims, "step"), rough, mu=mean, sigma=spread, **tails
-        )
-        shocks[name] = (steps - mean) / spread
+        offset, spread = sigma * expected, sigma * left[..., None]
+        if plain:
+            steps, shocks[name] = each[name].plain_steps(drift + offset, spread)
+        else:
+            steps, shocks[name] = each[name].wave_steps(offset, spread)
         index = pt.dot(steps, running_sum(len(builder.cells.years), period.origin))
         if period.origin == "free":
             wide = Prior("Normal", mu=0, sigma=10 * guess.unit)

@@ -16,7 +16,7 @@ from bayesmort.models.gamm.grouping import Grouping
 from bayesmort.models.gamm.regression import Mode, Regression, find_mode
 from bayesmort.models.likelihoods import Likelihood
 from bayesmort.models.start import working_response
-from bayesmort.models.trends import STUDENT_DEGREES
+from bayesmort.models.steps import STUDENT_DEGREES
 
 _MOST_FIRST_WEIGHT = 1e4
 
