@@ -13,7 +13,7 @@ from bayesmort.inference.curvature import Blocks, Curvature, Root
 from bayesmort.inference.density import Density
 
 _PAIRS = 12
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 150
 
 
 @dataclass(frozen=True)
