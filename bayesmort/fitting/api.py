@@ -13,6 +13,7 @@ from bayesmort.fitting.result import Fit
 from bayesmort.inference.engine import solve
 from bayesmort.inference.estimate import Estimate, cells_to_fit
 from bayesmort.inference.libraries import import_quietly
+from bayesmort.inference.odd_years import warn_of_odd_years
 from bayesmort.inference.prior import draw_from_prior
 from bayesmort.inference.settings import Settings
 from bayesmort.inference.shocks import check_shock_years, warn_of_undeclared_shock, with_shock_effects
@@ -122,6 +123,8 @@ def fit(
         If the fit has not converged.
     ForecastWarning
         If the last years look like a shock that was not declared.
+    DataWarning
+        If cells are left out, or a year's deaths look incomplete.
     """
     settings = Settings(method, draws, chains, tune, thin, target_accept, cores, progress)
     return fit_with(data, chosen_model(model, likelihood, priors), settings, check_seed(seed), shock_years)
@@ -131,7 +134,8 @@ def fit_with(data: xr.Dataset, model: Model, settings: Settings, seed: int, shoc
     settings = replace(settings, method=model._method(settings.method))
     with noting_warnings() as warnings:
         problem = Problem.pose(data, model, settings.method, shock_years)
-        warn_of_undeclared_shock(problem.cells, problem.shock_years)
+        shocks = warn_of_undeclared_shock(problem.cells, problem.shock_years)
+        warn_of_odd_years(problem.cells, shocks)
         solution = solve(
             problem.model, problem.cells, problem.model._likelihood(problem.data), settings, seed
         )

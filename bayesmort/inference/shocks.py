@@ -67,8 +67,8 @@ def with_shock_effects(estimate: Estimate, rng: np.random.Generator) -> Estimate
     return replace(estimate, posterior=estimate.posterior.assign(shock=shock))
 
 
-def warn_of_undeclared_shock(cells: Cells, declared: tuple[int, ...]) -> None:
-    """Warn if overall mortality in one of the last years jumps well above the trend of the years before."""
+def warn_of_undeclared_shock(cells: Cells, declared: tuple[int, ...]) -> list[int]:
+    """Warn of, and return, those of the last years whose mortality jumps well above the earlier trend."""
     seen = np.flatnonzero(cells.observed.any((0, 1)))
     level = np.concatenate([[0], np.cumsum(_overall_changes(cells, seen))])
     suspects: dict[int, float] = {}
@@ -90,6 +90,7 @@ def warn_of_undeclared_shock(cells: Cells, declared: tuple[int, ...]) -> None:
             f"passing shock, fit with shock_years={sorted({*declared, *suspects})}.",
             ForecastWarning,
         )
+    return list(suspects)
 
 
 def _overall_changes(cells: Cells, seen: np.ndarray) -> np.ndarray:

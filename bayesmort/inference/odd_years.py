@@ -1,0 +1,76 @@
+"""Years whose deaths look incomplete or mistaken, as when the last year is still being reported."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import stats
+
+from bayesmort.errors import DataWarning, warn
+from bayesmort.models.cells import Cells
+
+_NEIGHBOURS = 6
+_LEAST_YEARS = 6
+# The last year sets the start of a forecast, so a smaller gap matters there.
+_LEAST_GAP_LAST, _LEAST_GAP_EARLIER = 0.06, 0.25
+_DEVIATIONS = 3.5
+
+
+def warn_of_odd_years(cells: Cells, shocks: list[int]) -> None:
+    """Warn of years far below their neighbours, and of a last year far above them unless among `shocks`."""
+    deaths = cells.size * cells.rate
+    usual = deaths.sum(-1, keepdims=True) / np.maximum(cells.size.sum(-1, keepdims=True), 1e-300)
+    actual, expected = deaths.sum(1), (cells.size * usual).sum(1)
+    series = {f" in {str(label)!r}": (actual[at], expected[at]) for at, label in enumerate(cells.populations)}
+    if len(series) > 1:
+        # A sum over a changing set of populations would jump on its own.
+        series[""] = (actual.sum(0), expected.sum(0) * (expected > 0).all(0))
+    odd = [
+        (ratio, int(cells.years[at]), place)
+        for place, totals in series.items()
+        for at, ratio in _odd_ratios(*totals, cells.counted)
+        if ratio < 1 or cells.years[at] not in shocks
+    ]
+    if not odd:
+        return
+    ratio, year, place = max(odd, key=lambda one: abs(one[0] - 1))
+    years = sorted({one[1] for one in odd} - {year})
+    also = f" Look at {', '.join(map(str, years))} too." if years else ""
+    side, advice = (
+        ("below", "If its deaths are incomplete or reported late")
+        if ratio < 1
+        else ("above", "If it was a passing shock, add it to shock_years. If its figures are mistaken")
+    )
+    warn(
+        f"Mortality{place} in {year} is about {abs(ratio - 1):.0%} {side} that of nearby years, and will "
+        f"distort a forecast. {advice}, leave the year out or mark it as missing.{also}",
+        DataWarning,
+    )
+
+
+def _odd_ratios(actual: np.ndarray, expected: np.ndarray, counted: bool) -> Iterator[tuple[int, float]]:
+    """The place of each odd year, and its ratio to its neighbours once the trend is taken out."""
+    seen = np.flatnonzero(expected > 0)
+    level = actual[seen] / expected[seen]
+    if (positive := level > 0).sum() < _LEAST_YEARS:
+        return
+    drift = np.median(np.diff(np.log(level[positive])) / np.diff(seen[positive]))
+    detrended = level * np.exp(-drift * seen)
+    # Square roots, unlike logarithms, take a year without deaths.
+    root = np.sqrt(detrended)
+    steps = 4 * np.diff(root) / np.maximum(root[1:] + root[:-1], 1e-300)
+    # A spread read off few steps is itself unsure.
+    usual_step = stats.median_abs_deviation(steps, scale="normal") * (1 + 8 / len(steps))
+    for at, place in enumerate(seen):
+        nearest = np.argsort(abs(seen - place), kind="stable")[1 : _NEIGHBOURS + 1]
+        # Passing over the extremes keeps two odd years from hiding each other.
+        low, *_, high = np.sort(detrended[nearest])[1:-1]
+        last = place == seen[-1]
+        reference = np.clip(detrended[at], low, high if last else np.inf)
+        if reference == 0:
+            continue
+        ratio = detrended[at] / reference
+        deaths = expected[place] * reference * np.exp(drift * place)
+        noise = max(usual_step, np.sqrt(2 / deaths) if counted else 0)
+        least_gap = _LEAST_GAP_LAST if last else _LEAST_GAP_EARLIER
+        if abs(ratio - 1) > least_gap and 2 * abs(np.sqrt(ratio) - 1) > _DEVIATIONS * noise:
+            yield int(place), float(ratio)
