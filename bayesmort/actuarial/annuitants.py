@@ -89,6 +89,12 @@ def _check_columns(names: list[str]) -> list[str]:
     for name in unused:
         if meant := difflib.get_close_matches(name, absent, n=1, cutoff=0.65):
             warn(f"The book's column {name!r} is not used. If it is the {meant[0]}, rename it.", DataWarning)
+        elif name in ("sex", "gender") and "population" in absent:
+            warn(
+                f"The book's column {name!r} is not used, so all lives share one mortality. "
+                "To give each sex its own, rename it 'population'.",
+                DataWarning,
+            )
         elif name in _UNSUPPORTED:
             warn(
                 f"The book's column {name!r} is not used: each row is one life, paid for life on the terms "

@@ -1,5 +1,6 @@
 """Find the mortality of each population and age in a book, whatever kind of source is given."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -10,9 +11,13 @@ import xarray as xr
 from bayesmort.actuarial.annuitants import refuse
 from bayesmort.actuarial.lifetable import LifeTable
 from bayesmort.actuarial.reading import DIMS, SurfaceReader
-from bayesmort.errors import DataError
+from bayesmort.errors import DataError, DataWarning, warn
 
 _VALUES_A_SWEEP = 50_000_000  # 400 MB
+_SEX_OF_WORD = {
+    **dict.fromkeys(("female", "females", "women", "f"), "female"),
+    **dict.fromkeys(("male", "males", "men", "m"), "male"),
+}
 
 
 class Group(NamedTuple):
@@ -43,6 +48,8 @@ def from_tables(source: Any, lives: pd.DataFrame, year: int | None) -> tuple[xr.
         lives = _with_population(lives, [str(label) for label in source.qx["population"].values.ravel()])
     elif "population" not in lives:
         lives = lives.assign(population="all")
+    for population in lives["population"].unique():
+        _warn_of_other_sex(source[population] if isinstance(source, Mapping) else source, population)
     tables = []
     for (population, age), alike in lives.groupby(["population", "age"]):
         table = source[population] if isinstance(source, Mapping) else source
@@ -75,6 +82,17 @@ def _swept(reader: SurfaceReader, lives: pd.DataFrame, year: int) -> Iterator[Gr
             for at, population in enumerate(batch):
                 if (population, firsts[born]) in groups:
                     yield Group(groups[population, firsts[born]], qx[:, :, at].reshape(-1, qx.shape[-1]))
+
+
+def _warn_of_other_sex(table: Any, population: str) -> None:
+    sex = getattr(table, "labels", {}).get("sex")
+    named = {_SEX_OF_WORD.get(word) for word in re.findall("[a-z]+", population.lower())} - {None}
+    if named and sex in ("female", "male") and sex not in named:
+        warn(
+            f"The lives in {population!r} are valued on a {sex} table. Unless you mean that, give each "
+            "population its own table.",
+            DataWarning,
+        )
 
 
 def _qx_of(table: Any, population: str, born: int | None) -> xr.DataArray:

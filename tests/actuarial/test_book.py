@@ -7,6 +7,7 @@ import xarray as xr
 
 from bayesmort import DataError, DataWarning, LifeTable, value_book
 from bayesmort.actuarial import cohort_table
+from bayesmort.tables import PeriodTable
 
 
 @pytest.fixture
@@ -157,11 +158,27 @@ def test_several_populations_need_the_column(book, rates, held):
 
 @pytest.mark.parametrize(
     ("column", "message"),
-    [("deferred", "If it is the deferral"), ("term", "paid for life"), ("deferral", "start after age 100")],
+    [
+        ("deferred", "If it is the deferral"),
+        ("term", "paid for life"),
+        ("deferral", "start after age 100"),
+        ("sex", "share one mortality"),
+    ],
 )
 def test_a_column_that_may_be_misunderstood_warns(makeham, column, message):
     with pytest.warns(DataWarning, match=message):
         value_book(pd.DataFrame({"age": [60], "amount": 1, column: 65}), makeham, 0.02)
+
+
+@pytest.mark.filterwarnings("error::bayesmort.DataWarning")
+def test_a_table_of_the_other_sex_warns(makeham):
+    book = pd.DataFrame({"population": ["UK_female", "UK_male"], "age": 65, "amount": 1})
+    women, men = (PeriodTable(makeham.qx, labels={"sex": sex}) for sex in ("female", "male"))
+    value_book(book, {"UK_female": women, "UK_male": men}, 0.02, year=2025)
+    with pytest.warns(DataWarning, match="'UK_female' are valued on a male table"):
+        value_book(book, men, 0.02, year=2025)
+    with pytest.warns(DataWarning, match="'UK_male' are valued on a female table"):
+        value_book(book, {"UK_female": women, "UK_male": women}, 0.02, year=2025)
 
 
 def test_a_table_cut_short_warns(book, makeham):
