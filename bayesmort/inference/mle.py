@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from bayesmort.models.cells import Cells
-from bayesmort.models.components import Fixed, Loading
+from bayesmort.models.components import Fixed, Level, Loading
 from bayesmort.models.point import as_posterior
 from bayesmort.models.start import fill_gaps, starting_values
 from bayesmort.models.structure import Structure
@@ -44,6 +44,9 @@ def maximum_likelihood(model: Structure, cells: Cells) -> tuple[xr.Dataset, list
                 values[name][group] = fitted[name]
             else:
                 values[name] = fitted[name]
+    for name, component in whole.components.items():
+        if isinstance(component, Level):
+            values[name] = component._completed(cells, values[name])
     variables = {name: (whole.components[name]._dims(), values[name]) for name in whole.free}
     return as_posterior(xr.Dataset(variables), model._trends(), cells, whole.predictor(values)), unsettled
 
@@ -135,12 +138,6 @@ def _constraints(terms: Terms, firsts: dict[str, int], count: int) -> np.ndarray
     for name, first in firsts.items():
         if not isinstance(component := terms.components[name], Fixed):
             own = component._constraints(terms.cells)
-            if component._axis == "year":
-                # A year without data must not absorb the constraint.
-                seen = terms.cells.years_observed.sum(0) > 0
-                own = (
-                    own * seen if (own * seen).any() else np.eye(1, len(seen), int(seen.argmax()))[: len(own)]
-                )
             rows.append(np.pad(own, ((0, 0), (first, count - first - own.shape[1]))))
     return np.vstack(rows)
 

@@ -55,6 +55,11 @@ class Component:
         """Rows r such that r · value = 0 along the last dimension."""
         return np.zeros((0, self._shape(cells)[-1]))
 
+    def _constrained(self, cells: Cells, value: np.ndarray) -> np.ndarray:
+        """The nearest value that meets the constraints."""
+        rows = self._constraints(cells)
+        return value - value @ np.linalg.pinv(rows) @ rows if rows.size else value
+
     def _declare(self, name: str, builder: Builder, guess: Guess) -> Any:
         raise NotImplementedError
 
@@ -65,21 +70,31 @@ class Level(Component):
 
     _axis = "age"
 
-    def _declare(self, name: str, builder: Builder, guess: Guess) -> Any:
-        cells = builder.cells
+    def _totals(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        """The deaths and the size behind each level. Warns of a level that has neither."""
         pooled = (2,) if self.by_population else (0, 2)
         if (absent := ~cells.observed.any(pooled)).any():
             *population, age = np.argwhere(absent)[0]
             where = "".join(f" in {cells.populations[at]!r}" for at in population)
             warn(
                 f"Age {cells.ages[age]}{where} is never observed ({absent.sum()} such series in all). "
-                "Its level is taken from its neighbours, with a wide margin.",
+                "Its level is only a rough guess from its neighbours.",
                 DataWarning,
             )
+        return (cells.size * cells.rate).sum(pooled), cells.size.sum(pooled)
+
+    def _completed(self, cells: Cells, estimate: np.ndarray) -> np.ndarray:
+        """A point estimate with a guess at each level that the data do not touch."""
+        deaths, sizes = self._totals(cells)
+        return (
+            estimate if sizes.all() else np.where(sizes > 0, estimate, _from_neighbours(cells, deaths, sizes))
+        )
+
+    def _declare(self, name: str, builder: Builder, guess: Guess) -> Any:
+        deaths, sizes = self._totals(builder.cells)
         # A series without deaths has no lower bound in the data, so it leans on its neighbours.
-        deaths = (cells.size * cells.rate).sum(pooled)
         empty = deaths == 0
-        centre = _from_neighbours(cells, deaths, cells.size.sum(pooled)) if empty.any() else -4.5
+        centre = _from_neighbours(builder.cells, deaths, sizes) if empty.any() else -4.5
         default = Prior("Normal", mu=np.where(empty, centre, -4.5), sigma=np.where(empty, 0.7, 4.0))
         return builder.parameter(name, default, self._dims(), np.where(empty, centre, guess.value))
 

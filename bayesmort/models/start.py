@@ -83,8 +83,7 @@ def _update(
         value[terms.cells.populations == component.reference] = 0
     if isinstance(component, OwnLoading):
         value = value + (1 - value.sum(-1, keepdims=True)) * neutral
-    rows = component._constraints(terms.cells)
-    return value - value @ np.linalg.pinv(rows) @ rows if rows.size else value, precision
+    return component._constrained(terms.cells, value), precision
 
 
 def fill_gaps(series: np.ndarray, known: np.ndarray, trending: bool) -> np.ndarray:

@@ -20,10 +20,10 @@ STUDENT_DEGREES = 4.0
 _PINNED = 4.0
 
 
-def running_sum(count: int, origin: str = "mean") -> np.ndarray:
-    """The matrix that turns count − 1 steps into count levels."""
+def running_sum(count: int) -> np.ndarray:
+    """The matrix that turns count − 1 steps into count levels that sum to zero."""
     levels = np.triu(np.ones((count - 1, count)), 1)
-    return levels if origin == "first" else levels - levels.mean(1, keepdims=True)
+    return levels - levels.mean(1, keepdims=True)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ class Period(Component):
     """k[t]: a random walk with drift. Several in one structure have correlated steps.
 
     `origin` is "mean" for an index that sums to zero, "first" for one that starts at zero, and
-    "free" for one that carries its own level, as in a structure without a[x].
+    "free" for one that carries its own level, as in a structure without a[x]. Only years with data count.
     """
 
     _axis = "year"
@@ -27,10 +27,10 @@ class Period(Component):
     origin: str = "mean"
 
     def _constraints(self, cells: Cells) -> np.ndarray:
-        years = len(cells.years)
-        return {"mean": np.ones((1, years)), "first": np.eye(1, years), "free": np.zeros((0, years))}[
-            self.origin
-        ]
+        # A year without data could take any value to meet the constraint, and would pass it on to a forecast.
+        seen = cells.years_observed.any(0, keepdims=True)
+        first = np.eye(1, seen.size, int(seen.argmax()))
+        return {"mean": seen.astype(float), "first": first, "free": first[:0]}[self.origin]
 
 
 def declare_walks(
@@ -75,7 +75,10 @@ def declare_walks(
             steps, shocks[name] = each[name].plain_steps(drift + offset, spread)
         else:
             steps, shocks[name] = each[name].wave_steps(offset, spread)
-        index = pt.dot(steps, running_sum(len(builder.cells.years), period.origin))
+        levels = running_sum(len(builder.cells.years))
+        for row in period._constraints(builder.cells):
+            levels = levels - (levels @ row)[:, None] / row.sum()
+        index = pt.dot(steps, levels)
         if period.origin == "free":
             wide = Prior("Normal", mu=0, sigma=10 * guess.unit)
             index = index + builder.latent(f"{name}_mean", wide, dims, guess.value.mean(-1))[..., None]
@@ -97,6 +100,23 @@ class Cohort(Component):
     def _constraints(self, cells: Cells) -> np.ndarray:
         seen = np.bincount(cells.cohort_index.ravel(), cells.observed.any(0).ravel()) > 0
         return self._polynomials(cells) * seen
+
+    def _constrained(self, cells: Cells, value: np.ndarray) -> np.ndarray:
+        if not self._uneven(cells):
+            return Component._constrained(self, cells, value)
+        return np.stack([self._constrained(cells.select([at]), row) for at, row in enumerate(value)])
+
+    def _uneven(self, cells: Cells) -> bool:
+        """Whether populations have seen different cohorts, so that each needs constraints of its own."""
+        if not self.by_population:
+            return False
+        each = [self._constraints(cells.select([at])) for at in range(len(cells.populations))]
+        return any((rows != each[0]).any() for rows in each)
+
+    def _levels(self, cells: Cells) -> np.ndarray:
+        """The matrix that turns steps into levels that meet the constraints."""
+        levels = running_sum(len(cells.cohorts))
+        return levels - levels @ np.linalg.pinv(self._constraints(cells)) @ self._polynomials(cells)
 
     def _polynomials(self, cells: Cells) -> np.ndarray:
         return np.linspace(-1, 1, len(cells.cohorts)) ** np.arange(self.degree + 1)[:, None]
@@ -127,9 +147,12 @@ class Cohort(Component):
             logp=_autoregression_logp,
             random=draw_autoregression,
         )
-        levels = running_sum(len(cells.cohorts))
-        levels = levels - levels @ np.linalg.pinv(self._constraints(cells)) @ self._polynomials(cells)
-        return builder.report(name, pt.dot(steps, levels), self._dims())
+        if self._uneven(cells):
+            everyone = range(len(cells.populations))
+            effect = pt.stack([pt.dot(steps[at], self._levels(cells.select([at]))) for at in everyone])
+        else:
+            effect = pt.dot(steps, self._levels(cells))
+        return builder.report(name, effect, self._dims())
 
 
 def _autoregression_logp(value: Any, rho: Any, sigma: Any) -> Any:

@@ -90,3 +90,42 @@ def test_the_size_of_the_weights_does_not_change_the_intervals():
         for weight in (1.0, 1e5)
     ]
     np.testing.assert_allclose(*spreads, rtol=0.03)
+
+
+@pytest.mark.parametrize("origin", ["mean", "first"])
+def test_years_without_data_cannot_move_the_origin_of_a_multiplicative_index(origin):
+    # Levels far apart would fit best with the origin far outside the data.
+    data = simulate("additive", 1, populations=3, exposure=1e6)[0]
+    data = data.assign(deaths=data["deaths"] * xr.DataArray([0.6, 1.0, 1.6], dims="population"))
+    model = bm.models.Multiplicative(origin=origin)
+    padded = data.where((data["year"] > 1990) & (data["year"] < 2013))
+    trimmed = data.sel(year=slice(1991, 2012))
+    fits = [bm.fit(given, model, method="laplace", draws=250, seed=1) for given in (padded, trimmed)]
+    index = fits[0].posterior["kt"].sel(year=trimmed["year"])
+    np.testing.assert_allclose(index.mean("year") if origin == "mean" else index.isel(year=0), 0, atol=1e-8)
+    rates = [fit.forecast(3).rates.sel(year=2015).median(["chain", "draw"]) for fit in fits]
+    np.testing.assert_allclose(*rates, rtol=0.05)
+
+
+@pytest.mark.parametrize("method", ["laplace", "mle"])
+@pytest.mark.parametrize("model", ["cfm", "acfm", "lc"])
+def test_an_age_that_one_population_lacks_takes_a_level_from_the_others(model, method):
+    data, truth = simulate("cfm", 2, populations=3)
+    lacking = {"population": "P1", "age": data["age"].values[-1]}
+    data = data.where((data["population"] != "P1") | (data["age"] != lacking["age"]))
+    with pytest.warns(bm.DataWarning, match="never observed"):
+        fit = bm.fit(data, model, method=method, seed=1)
+    error = np.log(fit.rates.median(["chain", "draw"]) / truth["rates"]).sel(lacking)
+    assert abs(error).mean() < 0.25
+
+
+@pytest.mark.parametrize("model", ["rh", "plat"])
+def test_a_cohort_effect_does_not_depend_on_the_years_that_other_populations_cover(model):
+    data = bm.datasets.load("denmark").sel(age=slice(60, 79))
+    data = data.where((data["sex"] == "male") | (data["year"] >= 1990))
+    effects = [
+        bm.fit(given, model, method="laplace", seed=1).posterior["gc"].sel(cohort=slice(1911, None))
+        for given in (data, data.sel(population=["Denmark_female"]))
+    ]
+    together, alone = (effect.mean(["chain", "draw"]) for effect in effects)
+    np.testing.assert_allclose(together.sel(population="Denmark_female"), alone.squeeze(), atol=0.01)
