@@ -11,9 +11,9 @@ import xarray as xr
 from bayesmort.data import check_data
 from bayesmort.data.populations import label_populations, select_sex
 from bayesmort.errors import DataError
-from bayesmort.readers.files import read_bytes, unpack
+from bayesmort.readers.formats.files import read_bytes, unpack
+from bayesmort.readers.formats.rfiles import load_objects
 from bayesmort.readers.remote import RemoteFile, fetch
-from bayesmort.readers.rfiles import load_objects
 
 __all__ = ["load", "names"]
 

@@ -16,8 +16,8 @@ from bayesmort.data.dataset import age_labels
 from bayesmort.errors import DataError
 from bayesmort.readers import read, read_hmd
 from bayesmort.readers.options import listing
-from bayesmort.readers.selection import within
-from bayesmort.readers.words import same_label
+from bayesmort.readers.parsing.words import same_label
+from bayesmort.readers.tidy.selection import within
 
 _PLAIN = (
     "exposure",

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayesmort.errors import DataError
-from bayesmort.readers.files import read_bytes, unpack
+from bayesmort.readers.formats.files import read_bytes, unpack
 
 
 @dataclass

@@ -8,10 +8,10 @@ from pathlib import Path, PurePosixPath
 import xarray as xr
 
 from bayesmort.errors import DataError
-from bayesmort.readers.cells import Grid
-from bayesmort.readers.delimited import text_grid
-from bayesmort.readers.files import Archive, read_bytes
+from bayesmort.readers.formats.delimited import text_grid
+from bayesmort.readers.formats.files import Archive, read_bytes
 from bayesmort.readers.options import Options, listing
+from bayesmort.readers.parsing.cells import Grid
 from bayesmort.readers.pipeline import dataset_from
 
 _NAME = re.compile(r"(?:(\w+)\.)?(deaths|exposures)_([15]x1)\.txt", re.IGNORECASE)

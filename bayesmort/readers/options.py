@@ -1,4 +1,4 @@
-"""What the user says about a source, and the account of how it was read."""
+"""What the user says about a source, and the log of how it was read."""
 
 import codecs
 import math
@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bayesmort.errors import DataError
-from bayesmort.readers.cells import as_text, clean
+from bayesmort.readers.parsing.cells import as_text, clean
 
 KEY_ROLES = ("age", "year", "sex", "population", "age_width", "measure")
 VALUE_ROLES = ("deaths", "exposure", "initial_exposure", "mx", "qx", "weight", "value")
@@ -66,19 +66,19 @@ class Options:
 
 
 @dataclass
-class Account:
-    """Every decision taken while reading. Doubts become warnings once the read has succeeded."""
+class ReadLog:
+    """Every decision taken while reading. The warnings are issued once the read has succeeded."""
 
     lines: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def note(self, line: str) -> None:
         if line not in self.lines:
             self.lines.append(line)
 
-    def doubt(self, line: str) -> None:
-        if line not in self.doubts:
-            self.doubts.append(line)
+    def warn(self, line: str) -> None:
+        if line not in self.warnings:
+            self.warnings.append(line)
         self.note(line)
 
 

@@ -9,28 +9,28 @@ from bayesmort.data.dataset import age_labels, check_data
 from bayesmort.data.readiness import check_scale
 from bayesmort.data.totals import apparent_totals
 from bayesmort.errors import DataError, DataWarning, warn
-from bayesmort.readers import words
-from bayesmort.readers.assembly import assemble, match_labels
-from bayesmort.readers.axes import settle_ages, settle_years
-from bayesmort.readers.cells import Grid, as_text, filled
-from bayesmort.readers.context import Context, contexts_of
-from bayesmort.readers.header import Table, tables_in
-from bayesmort.readers.layout import Layout, is_by_age, read_layout
-from bayesmort.readers.measures import choose_measures, with_values
-from bayesmort.readers.options import Account, Options, listing
-from bayesmort.readers.records import table_records
-from bayesmort.readers.rows import data_rows
-from bayesmort.readers.selection import check_names, select_populations, split_filters
-from bayesmort.readers.spans import parse_age, parse_year
-from bayesmort.readers.values import is_number
+from bayesmort.readers.detection.columns import Layout, is_by_age, read_layout
+from bayesmort.readers.detection.context import Context, contexts_of
+from bayesmort.readers.detection.header import Table, tables_in
+from bayesmort.readers.detection.rows import data_rows
+from bayesmort.readers.options import Options, ReadLog, listing
+from bayesmort.readers.parsing import words
+from bayesmort.readers.parsing.cells import Grid, as_text, filled
+from bayesmort.readers.parsing.labels import parse_age, parse_year
+from bayesmort.readers.parsing.numbers import is_number
+from bayesmort.readers.tidy.assembly import assemble, match_labels
+from bayesmort.readers.tidy.axes import settle_ages, settle_years
+from bayesmort.readers.tidy.measures import choose_measures, with_values
+from bayesmort.readers.tidy.observations import table_records
+from bayesmort.readers.tidy.selection import check_names, select_populations, split_filters
 
 
 def dataset_from(sources: list[list[Grid]], options: Options) -> xr.Dataset:
     """Read the grids of one source, or of two when the exposures come apart."""
-    account = Account()
+    log = ReadLog()
     for old, new in options.replace.items():
-        account.note(f"Cells {old!r} are read as {as_text(new)!r}.")
-    by_source = [_tables(grids, options, account) for grids in sources]
+        log.note(f"Cells {old!r} are read as {as_text(new)!r}.")
+    by_source = [_tables(grids, options, log) for grids in sources]
     tables = [table for group in by_source for table in group]
     contexts = [context for group in by_source for context in contexts_of(group, options)]
     codes = {context.alias: context.population for context in contexts if context.alias}
@@ -39,15 +39,15 @@ def dataset_from(sources: list[list[Grid]], options: Options) -> xr.Dataset:
             context.population if context.alias else codes.get(context.population, context.population)
         )
     check_names(tables, options)
-    layouts = [read_layout(table, options, account) for table in tables]
-    by_column, by_axis = split_filters(tables, layouts, options, account)
+    layouts = [read_layout(table, options, log) for table in tables]
+    by_column, by_axis = split_filters(tables, layouts, options, log)
 
     parts, remarks = [], []
     for number, (table, layout, context) in enumerate(zip(tables, layouts, contexts, strict=True)):
-        rows = data_rows(table, layout, by_column[number], account)
+        rows = data_rows(table, layout, by_column[number], log)
         remarks += table.title + rows.remarks
         if rows.index.size:
-            part = table_records(table, layout, rows, context, options, account)
+            part = table_records(table, layout, rows, context, options, log)
             parts.append(_of_given_measure(part, table).assign(table=number))
     if not parts:
         raise DataError(
@@ -55,24 +55,24 @@ def dataset_from(sources: list[list[Grid]], options: Options) -> xr.Dataset:
         )
     records = pd.concat(parts, ignore_index=True)
     _check_options_apply(records, tables, options)
-    records = choose_measures(match_labels(records, account), tables, options, account)
-    records = select_populations(records, by_axis, account)
-    records = settle_years(records, by_axis.get("year"), tables, options, account)
-    records = with_values(records, tables, options, account)
-    records = settle_ages(records, by_axis.get("age"), tables, options, account)
-    data = check_data(assemble(records, tables, account))
-    for doubt in check_scale(data):
-        account.doubt(doubt)
-    _doubt_units(remarks, records, options, account)
-    _doubt_snapshots(tables, account)
-    _doubt_labels(data, tables, options, account)
-    for doubt in account.doubts:
-        warn(doubt, DataWarning)
-    lines = [*_describe_tables(tables, layouts, contexts, records), *account.lines, _describe_result(data)]
+    records = choose_measures(match_labels(records, log), tables, options, log)
+    records = select_populations(records, by_axis, log)
+    records = settle_years(records, by_axis.get("year"), tables, options, log)
+    records = with_values(records, tables, options, log)
+    records = settle_ages(records, by_axis.get("age"), tables, options, log)
+    data = check_data(assemble(records, tables, log))
+    for message in check_scale(data):
+        log.warn(message)
+    _warn_of_units(remarks, records, options, log)
+    _warn_of_snapshots(tables, log)
+    _warn_of_labels(data, tables, options, log)
+    for message in log.warnings:
+        warn(message, DataWarning)
+    lines = [*_describe_tables(tables, layouts, contexts, records), *log.lines, _describe_result(data)]
     return data.assign_attrs(read="\n".join(lines))
 
 
-def _tables(grids: list[Grid], options: Options, account: Account) -> list[Table]:
+def _tables(grids: list[Grid], options: Options, log: ReadLog) -> list[Table]:
     found = [tables_in(grid, options) for grid in grids]
     if len(grids) > 1 and not options.sheet:
         sizes = [_count_numbers(grid) if grid.sheet else 0 for grid in grids]
@@ -85,8 +85,8 @@ def _tables(grids: list[Grid], options: Options, account: Account) -> list[Table
         if not grid.sheet or options.sheet or grid.file not in readable:
             raise _no_table(grid)
     if skipped:
-        tell = account.doubt if max(map(_count_numbers, skipped)) > 100 else account.note
-        tell(f"No table by age was found on the sheets {listing(grid.sheet for grid in skipped)}.")
+        report = log.warn if max(map(_count_numbers, skipped)) > 100 else log.note
+        report(f"No table by age was found on the sheets {listing(grid.sheet for grid in skipped)}.")
     if not grids:
         raise DataError("The workbook has no visible sheet. Name one with sheet=.")
     return [table for tables in found for table in tables]
@@ -134,7 +134,7 @@ def _of_given_measure(records: pd.DataFrame, table: Table) -> pd.DataFrame:
     )
 
 
-def _doubt_units(remarks: list[str], records: pd.DataFrame, options: Options, account: Account) -> None:
+def _warn_of_units(remarks: list[str], records: pd.DataFrame, options: Options, log: ReadLog) -> None:
     if options.scale is not None or (records["unit"] != 1).any():
         return
     counts = (records["measure"] == "deaths").any()
@@ -142,28 +142,28 @@ def _doubt_units(remarks: list[str], records: pd.DataFrame, options: Options, ac
         _, unit, is_rate = words.split_unit(remark.replace("%", ""))
         if unit > 100 and is_rate != counts and len(remark) < 120:
             remedy = "Multiply any counts that are in thousands" if counts else f"If so, pass scale={unit:g}"
-            account.doubt(
+            log.warn(
                 f"The file's remark {remark!r} may give a unit, which is not applied. {remedy}; scale=1 "
                 "confirms that there is none."
             )
             return
 
 
-def _doubt_snapshots(tables: list[Table], account: Account) -> None:
+def _warn_of_snapshots(tables: list[Table], log: ReadLog) -> None:
     for table in tables:
         text = words.fold(" ".join([table.grid.file, *table.title]))
         if table.grid.measure == "exposure" and re.search(
             r"pjan|\b(1\W*(st|er|de)? ?(jan|enero)|31\W*de[cz])", text
         ):
-            account.doubt(
+            log.warn(
                 f"{table.grid.name} seems to count people at the turn of the year, but is used as the "
                 "exposure. The mean of two successive years' counts is closer to it."
             )
 
 
-def _doubt_labels(data: xr.Dataset, tables: list[Table], options: Options, account: Account) -> None:
+def _warn_of_labels(data: xr.Dataset, tables: list[Table], options: Options, log: ReadLog) -> None:
     for label in apparent_totals(data):
-        account.doubt(
+        log.warn(
             f"Population {label!r} looks like the total of the others, so a joint fit would count the same "
             f"deaths twice. Leave it out with data.drop_sel(population={label!r}), unless it is to be the "
             "reference population."
@@ -173,7 +173,7 @@ def _doubt_labels(data: xr.Dataset, tables: list[Table], options: Options, accou
     )
     accented = [label for label in data["population"].values if not label.isascii()]
     if guessed and accented and not options.encoding:
-        account.doubt(
+        log.warn(
             f"The file is not UTF-8 and was read as Western European. If {listing(accented, 3)} is misspelt, "
             "name the encoding, as in encoding='cp1250'."
         )

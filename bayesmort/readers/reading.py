@@ -8,9 +8,9 @@ import xarray as xr
 
 from bayesmort.data import check_data
 from bayesmort.errors import DataError
+from bayesmort.readers.formats.sources import grids_of
 from bayesmort.readers.options import Options
 from bayesmort.readers.pipeline import dataset_from
-from bayesmort.readers.sources import grids_of
 
 
 def read(

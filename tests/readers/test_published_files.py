@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import bayesmort as bm
-from bayesmort.readers import rfiles
+from bayesmort.readers.formats import rfiles
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmort.DataWarning")
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from bayesmort.data.dataset import OLDEST_AGE
-from bayesmort.readers.words import fold, is_total, key, word_set
+from bayesmort.readers.parsing.words import fold, is_total, key, word_set
 
 
 class Age(NamedTuple):

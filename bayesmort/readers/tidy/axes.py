@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.errors import DataError
-from bayesmort.readers.header import Table
-from bayesmort.readers.measures import place_of
-from bayesmort.readers.options import Account, Options, listing
-from bayesmort.readers.selection import within
+from bayesmort.readers.detection.header import Table
+from bayesmort.readers.options import Options, ReadLog, listing
+from bayesmort.readers.tidy.measures import place_of
+from bayesmort.readers.tidy.selection import within
 
 SERIES = ["population", "sex", "measure"]
 
 
 def settle_years(
-    records: pd.DataFrame, wanted: list[str] | None, tables: list[Table], options: Options, account: Account
+    records: pd.DataFrame, wanted: list[str] | None, tables: list[Table], options: Options, log: ReadLog
 ) -> pd.DataFrame:
     records = records.assign(year=(records["first"] + records["last"]) // 2)
     if wanted:
@@ -32,12 +32,12 @@ def settle_years(
                 "but models step one year at a time. Use single years if you can, or pass period='middle' "
                 "to place each period at its middle year."
             )
-        account.note(f"The periods {listing(names)} are left out: their single years are there.")
+        log.note(f"The periods {listing(names)} are left out: their single years are there.")
         records = records[~periods]
     elif spans:
-        account.note(f"Each period is placed at its middle year: {names[0]} at {sum(spans[0]) // 2}.")
+        log.note(f"Each period is placed at its middle year: {names[0]} at {sum(spans[0]) // 2}.")
         if any(one[1] >= other[0] for one, other in pairwise(spans)):
-            account.doubt(
+            log.warn(
                 "The periods overlap, so the series is smoother than yearly data and forecast intervals "
                 "will be too narrow."
             )
@@ -49,24 +49,24 @@ def settle_years(
             "missing."
         )
     if absent := sorted(set(range(years[0], years[-1] + 1)) - set(years)):
-        tell = account.doubt if options.period is None else account.note
-        tell(f"There is a gap in the years: no rows for {listing(absent)}. Their cells are missing.")
+        report = log.warn if options.period is None else log.note
+        report(f"There is a gap in the years: no rows for {listing(absent)}. Their cells are missing.")
     return records
 
 
 def settle_ages(
-    records: pd.DataFrame, wanted: list[str] | None, tables: list[Table], options: Options, account: Account
+    records: pd.DataFrame, wanted: list[str] | None, tables: list[Table], options: Options, log: ReadLog
 ) -> pd.DataFrame:
-    records = _without_unknown(records.reset_index(drop=True), account)
-    records = _without_subtotals(_start_open_groups(records, tables), account)
-    records = records.assign(width=_bare_widths(records, account))
+    records = _without_unknown(records.reset_index(drop=True), log)
+    records = _without_subtotals(_start_open_groups(records, tables), log)
+    records = records.assign(width=_bare_widths(records, log))
     oldest = records["age"].max()
     if wanted:
         records = records[within(records["age"], "age", wanted)]
     _check_overlaps(records, tables)
     widths = records.groupby("age")["width"].max()
     if np.isnan(widths.iloc[-1]) or (options.open_age and widths.index[-1] == oldest):
-        widths.iloc[-1] = _last_width(widths, widths.index[-1] == oldest, options, account)
+        widths.iloc[-1] = _last_width(widths, widths.index[-1] == oldest, options, log)
     widths = widths.fillna(1.0)
     holes = [
         int(start + width)
@@ -74,19 +74,19 @@ def settle_ages(
         if start + width < following
     ]
     if holes and not wanted:
-        account.doubt(f"There is a gap in the ages: no rows for {listing(holes)}.")
+        log.warn(f"There is a gap in the ages: no rows for {listing(holes)}.")
     return records.assign(width=records["age"].map(widths))
 
 
-def _without_unknown(records: pd.DataFrame, account: Account) -> pd.DataFrame:
+def _without_unknown(records: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     unknown = records[records["form"] == "unknown"]
     if len(unknown):
         deaths = unknown["value"][unknown["measure"] == "deaths"].sum()
         line = f"Rows of unknown age ({listing(unknown['label'])}) are left out"
         if deaths:
-            account.doubt(f"{line}, with their {deaths:,.10g} deaths.")
+            log.warn(f"{line}, with their {deaths:,.10g} deaths.")
         else:
-            account.note(f"{line}.")
+            log.note(f"{line}.")
     if len(unknown) == len(records):
         raise DataError(
             "No row has a known age. Check the filter, or name the column with columns={'age': ...}."
@@ -113,7 +113,7 @@ def _start_open_groups(records: pd.DataFrame, tables: list[Table]) -> pd.DataFra
     return records.assign(age=records["age"].where(~over, starts))
 
 
-def _without_subtotals(records: pd.DataFrame, account: Account) -> pd.DataFrame:
+def _without_subtotals(records: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     """Leave out a group such as 0-14 or 85+ where its first part is given too, wherever it is."""
     width = records["width"].fillna(1)
     if (width.groupby(records["age"]).nunique() == 1).all():
@@ -124,12 +124,12 @@ def _without_subtotals(records: pd.DataFrame, account: Account) -> pd.DataFrame:
     for label, group in records[repeated].groupby("label"):
         start, size = group["age"].iloc[0], group["width"].iloc[0]
         if ((starts > start) & (starts < start + size)).any():
-            account.note(f"The age group {label!r} is left out: its parts are there.")
+            log.note(f"The age group {label!r} is left out: its parts are there.")
             records = records[records["label"] != label]
     return records
 
 
-def _bare_widths(records: pd.DataFrame, account: Account) -> np.ndarray:
+def _bare_widths(records: pd.DataFrame, log: ReadLog) -> np.ndarray:
     """A bare number is a single age, unless the numbers step as the lower bounds of groups do."""
     widths, ages = records["width"].to_numpy(copy=True), records["age"].to_numpy()
     for at in records.groupby(SERIES).indices.values():
@@ -139,8 +139,8 @@ def _bare_widths(records: pd.DataFrame, account: Account) -> np.ndarray:
         labelled = (np.isfinite(widths[at]) & (widths[at] > 1)).any()
         grouped = not labelled and _steps_like_groups(starts)
         if grouped and bare.size:
-            tell = account.note if list(starts[:3]) == [0, 1, 5] else account.doubt
-            tell(f"The ages {listing(starts.astype(int), 4)} are taken as the lower bounds of groups.")
+            report = log.note if list(starts[:3]) == [0, 1, 5] else log.warn
+            report(f"The ages {listing(starts.astype(int), 4)} are taken as the lower bounds of groups.")
         known = np.append(steps if grouped else np.ones(steps.size), math.nan)
         widths[bare] = known[np.searchsorted(starts, ages[bare])]
     return widths
@@ -169,16 +169,16 @@ def _check_overlaps(records: pd.DataFrame, tables: list[Table]) -> None:
             )
 
 
-def _last_width(widths: pd.Series, is_oldest: bool, options: Options, account: Account) -> float:
+def _last_width(widths: pd.Series, is_oldest: bool, options: Options, log: ReadLog) -> float:
     age = int(widths.index[-1])
     if options.open_age and is_oldest:
-        account.note(f"The last age, {age}, is open.")
+        log.note(f"The last age, {age}, is open.")
         return math.inf
     width = float(widths.iloc[-2]) if len(widths) > 1 and widths.iloc[-2] > 1 else 1.0
     if options.open_age is None:
-        tell = account.doubt if width > 1 else account.note
+        report = log.warn if width > 1 else log.note
         taken = f"{age}-{age + width - 1:g}" if width > 1 else "a single age"
-        tell(
+        report(
             f"The last age, {age}, is taken as {taken}. Pass open_age=True if it is {age}+, or False to "
             "confirm."
         )

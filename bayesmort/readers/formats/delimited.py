@@ -8,11 +8,11 @@ from itertools import islice
 
 from bayesmort.errors import DataError
 from bayesmort.limits import check_limit, limit
-from bayesmort.readers.cells import Cell, Grid, clean_text
-from bayesmort.readers.files import decode
-from bayesmort.readers.header import HEADER_WITHIN, find_header
+from bayesmort.readers.detection.header import HEADER_WITHIN, find_header
+from bayesmort.readers.formats.files import decode
 from bayesmort.readers.options import Options
-from bayesmort.readers.values import is_number
+from bayesmort.readers.parsing.cells import Cell, Grid, clean_text
+from bayesmort.readers.parsing.numbers import is_number
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces", "  ": "spaces"}
 _SPACED_FIELD = {

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.errors import DataError
-from bayesmort.readers import words
-from bayesmort.readers.header import Table
-from bayesmort.readers.layout import Layout, find_columns
-from bayesmort.readers.options import Account, Options, listing
-from bayesmort.readers.rows import among
-from bayesmort.readers.spans import parse_age
+from bayesmort.readers.detection.columns import Layout, find_columns
+from bayesmort.readers.detection.header import Table
+from bayesmort.readers.detection.rows import among
+from bayesmort.readers.options import Options, ReadLog, listing
+from bayesmort.readers.parsing import words
+from bayesmort.readers.parsing.labels import parse_age
 
 AXES = ("population", "sex", "age", "year")
 
@@ -29,13 +29,13 @@ def check_names(tables: list[Table], options: Options) -> None:
 
 
 def split_filters(
-    tables: list[Table], layouts: list[Layout], options: Options, account: Account
+    tables: list[Table], layouts: list[Layout], options: Options, log: ReadLog
 ) -> tuple[list[dict[int, list[str]]], dict[str, list[str]]]:
     """The filters on each table's columns, and those on the dataset's axes."""
     by_column: list[dict[int, list[str]]] = [{} for _ in tables]
     by_axis = {}
     for name, labels in options.where.items():
-        account.note(f"Only {name} {listing(labels)} kept.")
+        log.note(f"Only {name} {listing(labels)} kept.")
         if name in AXES:
             by_axis[name] = labels
             continue
@@ -52,9 +52,7 @@ def split_filters(
     return by_column, by_axis
 
 
-def select_populations(
-    records: pd.DataFrame, by_axis: dict[str, list[str]], account: Account
-) -> pd.DataFrame:
+def select_populations(records: pd.DataFrame, by_axis: dict[str, list[str]], log: ReadLog) -> pd.DataFrame:
     for axis in ("population", "sex"):
         if labels := by_axis.get(axis):
             present = records[axis].to_numpy(object)
@@ -70,7 +68,7 @@ def select_populations(
     )
     repeated = (records["sex"] == "total") & records["population"].isin(both)
     if repeated.any():
-        account.note("The total of both sexes is left out, as it repeats them; sex='total' reads it.")
+        log.note("The total of both sexes is left out, as it repeats them; sex='total' reads it.")
     return records[~repeated]
 
 

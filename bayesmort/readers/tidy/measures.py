@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.errors import DataError
-from bayesmort.readers.header import Table
-from bayesmort.readers.options import Account, Options, listing
-from bayesmort.readers.values import parse_values
+from bayesmort.readers.detection.header import Table
+from bayesmort.readers.options import Options, ReadLog, listing
+from bayesmort.readers.parsing.numbers import parse_values
 
 RATES = ("mx", "qx")
 _WHICH_RATE = "measure='mx' for central death rates or measure='qx' for probabilities of death"
@@ -17,7 +17,7 @@ def place_of(record: pd.Series, tables: list[Table]) -> str:
 
 
 def choose_measures(
-    records: pd.DataFrame, tables: list[Table], options: Options, account: Account
+    records: pd.DataFrame, tables: list[Table], options: Options, log: ReadLog
 ) -> pd.DataFrame:
     """Keep deaths and exposures where both are there, else one kind of rate."""
     present = set(records["measure"])
@@ -43,14 +43,14 @@ def choose_measures(
     if chosen != "deaths" and "exposure" in renamed.values():
         keep.remove("exposure")
     if unused := sorted(available - keep):
-        account.note(f"Using {chosen}; not using {listing(unused)}.")
+        log.note(f"Using {chosen}; not using {listing(unused)}.")
     records = records.assign(given=records["measure"], measure=records["measure"].replace(renamed))
     kept = records["measure"].isin(keep)
-    _doubt_lost_populations(records, kept, chosen, account)
+    _warn_of_lost_populations(records, kept, chosen, log)
     records = records[kept]
     if (records["given"] == "size").any():
         record = records[records["given"] == "size"].iloc[0]
-        account.doubt(
+        log.warn(
             f"The population in {tables[record['table']].grid.name} is taken as the exposure. That is right "
             "for a mid-year or average population, not for one on 1 January. Naming it with "
             "columns={'exposure': ...} confirms it."
@@ -58,17 +58,15 @@ def choose_measures(
     return records
 
 
-def _doubt_lost_populations(records: pd.DataFrame, kept: pd.Series, chosen: str, account: Account) -> None:
+def _warn_of_lost_populations(records: pd.DataFrame, kept: pd.Series, chosen: str, log: ReadLog) -> None:
     series = records.assign(kept=kept).groupby(["population", "sex"])["kept"].any()
     if lost := [" ".join(filter(None, labels)) for labels in series.index[~series] if any(labels)]:
-        account.doubt(f"There is no {chosen} for {listing(lost)}, whose other values are left out.")
+        log.warn(f"There is no {chosen} for {listing(lost)}, whose other values are left out.")
 
 
-def with_values(
-    records: pd.DataFrame, tables: list[Table], options: Options, account: Account
-) -> pd.DataFrame:
+def with_values(records: pd.DataFrame, tables: list[Table], options: Options, log: ReadLog) -> pd.DataFrame:
     """Add each record's number, per person."""
-    values = _numbers(records, tables, options, account)
+    values = _numbers(records, tables, options, log)
     if (wrong := np.flatnonzero((values < 0) | np.isinf(values))).size:
         record = records.iloc[wrong[0]]
         written = tables[record["table"]].texts(record["column"])[record["row"]]
@@ -89,18 +87,18 @@ def with_values(
             )
         unit[is_rate] = options.scale
     for (measure, size), _ in records.assign(unit=unit)[unit != 1].groupby(["measure", "unit"]):
-        account.note(f"{measure} is {'divided' if measure in RATES else 'multiplied'} by {size:,g}.")
+        log.note(f"{measure} is {'divided' if measure in RATES else 'multiplied'} by {size:,g}.")
     return records.assign(value=np.where(is_rate, values / unit, values * unit))
 
 
-def _numbers(records: pd.DataFrame, tables: list[Table], options: Options, account: Account) -> np.ndarray:
+def _numbers(records: pd.DataFrame, tables: list[Table], options: Options, log: ReadLog) -> np.ndarray:
     values = np.empty(len(records))
     for number, at in records.groupby("table").indices.items():
-        values[at] = _table_numbers(records.iloc[at], tables[number], options, account)
+        values[at] = _table_numbers(records.iloc[at], tables[number], options, log)
     return values
 
 
-def _table_numbers(records: pd.DataFrame, table: Table, options: Options, account: Account) -> np.ndarray:
+def _table_numbers(records: pd.DataFrame, table: Table, options: Options, log: ReadLog) -> np.ndarray:
     rows, columns = records["row"].to_numpy(), records["column"].to_numpy()
     return parse_values(
         table.body[rows, columns],
@@ -108,7 +106,7 @@ def _table_numbers(records: pd.DataFrame, table: Table, options: Options, accoun
         table.grid.delimiter in (",", " ") or table.grid.kind == "frame",
         lambda at: table.place(rows[at], columns[at]),
         options,
-        account,
+        log,
     )
 
 
@@ -183,7 +181,7 @@ def _check_not_rates(records: pd.DataFrame, tables: list[Table], options: Option
 def _preview(records: pd.DataFrame, tables: list[Table], options: Options) -> np.ndarray:
     """The numbers, for wording a message; none if they cannot be read yet."""
     try:
-        values = _numbers(records, tables, options, Account())
+        values = _numbers(records, tables, options, ReadLog())
     except DataError:
         return np.empty(0)
     return values[np.isfinite(values)]

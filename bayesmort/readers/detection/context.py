@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass
 
 from bayesmort.errors import DataError
-from bayesmort.readers import words
-from bayesmort.readers.header import Table
+from bayesmort.readers.detection.header import Table
 from bayesmort.readers.options import Options
-from bayesmort.readers.spans import split_year
+from bayesmort.readers.parsing import words
+from bayesmort.readers.parsing.labels import split_year
 
 HMD_FILE = re.compile(r"(?:(\w+)\.)?(deaths|exposures|mx|[fmb]ltper)_([15]x\d+)\b.*", re.IGNORECASE)
 _HMD_TITLE = re.compile(

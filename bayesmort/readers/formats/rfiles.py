@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.errors import DataError
+from bayesmort.readers.formats.workbook import choose_parts
 from bayesmort.readers.options import Options, listing
-from bayesmort.readers.workbook import choose_parts
 
 R_MAGIC = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\x00\x00\x00")
 

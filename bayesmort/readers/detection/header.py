@@ -7,11 +7,11 @@ from itertools import pairwise
 import numpy as np
 
 from bayesmort.limits import check_limit
-from bayesmort.readers.cells import Cell, Grid, as_text, filled
 from bayesmort.readers.options import Options
-from bayesmort.readers.spans import is_age, parse_age, parse_year, split_year
-from bayesmort.readers.values import is_number
-from bayesmort.readers.words import key_role, measure_named, same_label, sex_mentioned
+from bayesmort.readers.parsing.cells import Cell, Grid, as_text, filled
+from bayesmort.readers.parsing.labels import is_age, parse_age, parse_year, split_year
+from bayesmort.readers.parsing.numbers import is_number
+from bayesmort.readers.parsing.words import key_role, measure_named, same_label, sex_mentioned
 
 HEADER_WITHIN = 200
 _ROWS_TO_DATA = 6

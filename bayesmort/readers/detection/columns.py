@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from bayesmort.errors import DataError
-from bayesmort.readers import words
-from bayesmort.readers.cells import as_text
-from bayesmort.readers.header import Table
-from bayesmort.readers.options import VALUE_ROLES, Account, Options, listing
-from bayesmort.readers.spans import is_age, parse_year, split_year
-from bayesmort.readers.values import is_missing, is_number
+from bayesmort.readers.detection.header import Table
+from bayesmort.readers.options import VALUE_ROLES, Options, ReadLog, listing
+from bayesmort.readers.parsing import words
+from bayesmort.readers.parsing.cells import as_text
+from bayesmort.readers.parsing.labels import is_age, parse_year, split_year
+from bayesmort.readers.parsing.numbers import is_missing, is_number
 
 _SURVIVORS = {"lx", "survivors", "supervivientes", "uberlebende", "survivants"}
 _SYMBOLS = {"d": "deaths", "dx": "deaths", "e": "exposure", "ex": "exposure"}
@@ -56,7 +56,7 @@ def find_columns(table: Table, name: str) -> list[int]:
     return []
 
 
-def read_layout(table: Table, options: Options, account: Account) -> Layout:
+def read_layout(table: Table, options: Options, log: ReadLog) -> Layout:
     named = {
         role: [at for name in names for at in find_columns(table, name)]
         for role, names in options.columns.items()
@@ -70,17 +70,17 @@ def read_layout(table: Table, options: Options, account: Account) -> Layout:
     for column in rest:
         column.year = None if "year" in keys else column.year
     if "age" not in keys and not any(column.age for column in rest):
-        keys["age"] = _unnamed_key(table, rest, "age", options, account)
+        keys["age"] = _unnamed_key(table, rest, "age", options, log)
     elif "age" not in keys and "year" not in keys:
-        keys["year"] = _unnamed_key(table, rest, "year", options, account)
+        keys["year"] = _unnamed_key(table, rest, "year", options, log)
     rest = [column for column in rest if column.index not in keys.values()]
-    values = _value_columns(table, rest, named, "age" in keys, options, account)
+    values = _value_columns(table, rest, named, "age" in keys, options, log)
     ignored = [column.index for column in rest if column not in values]
     if "measure" not in named and all(column.measure == "value" for column in values):
         stacked = [at for at in [*ignored, *populations] if _names_measures(table, at)]
         if stacked:
             keys["measure"] = stacked[0]
-    _doubt_stray_columns(table, values, ignored, account)
+    _warn_of_stray_columns(table, values, ignored, log)
     populations = [at for at in populations if at != keys.get("measure")]
     return Layout(keys, populations, values, [at for at in ignored if at != keys.get("measure")])
 
@@ -88,7 +88,7 @@ def read_layout(table: Table, options: Options, account: Account) -> Layout:
 def is_by_age(table: Table, options: Options) -> bool:
     """Whether a table has values by age, unlike the examples in a workbook's notes."""
     try:
-        keys = read_layout(table, options, Account()).keys
+        keys = read_layout(table, options, ReadLog()).keys
     except DataError:
         return False
     return "age" not in keys or _share(table, keys["age"], is_age) > 0.5
@@ -214,7 +214,7 @@ def _population_columns(table: Table, columns: list[Column], taken: set[int]) ->
     return sorted(found, key=lambda at: words.key_rank(table.labels[at][-1]))
 
 
-def _unnamed_key(table: Table, columns: list[Column], role: str, options: Options, account: Account) -> int:
+def _unnamed_key(table: Table, columns: list[Column], role: str, options: Options, log: ReadLog) -> int:
     """In a matrix, the column that labels the rows, found by its content."""
     across = [column.index for column in columns if (column.year if role == "age" else column.age)]
     test: Callable[[str], Any] = is_age if role == "age" else parse_year
@@ -233,7 +233,7 @@ def _unnamed_key(table: Table, columns: list[Column], role: str, options: Option
                 f"{table.grid.name} has {len(table.body)} rows, but ages gives {len(options.ages)}."
             )
         elif table.grid.numbered or list(table.texts(at)[:2]) == ["1", "2"]:
-            account.doubt(
+            log.warn(
                 f"The row labels of {table.grid.name} are taken as ages, from {table.texts(at)[0]}. "
                 "If they only number the rows, give the ages with ages=."
             )
@@ -246,13 +246,13 @@ def _value_columns(
     named: dict[str, list[int]],
     aged: bool,
     options: Options,
-    account: Account,
+    log: ReadLog,
 ) -> list[Column]:
     if not aged:
         columns = [column for column in columns if column.age]
     elif any(column.year for column in columns):
         columns = [column for column in columns if column.year]
-    _read_actuarial_symbols(table, columns, options, account)
+    _read_actuarial_symbols(table, columns, options, log)
     for column in columns:
         given = next((role for role in VALUE_ROLES if column.index in named.get(role, ())), "")
         if given:
@@ -274,7 +274,7 @@ def _value_columns(
     return values
 
 
-def _read_actuarial_symbols(table: Table, columns: list[Column], options: Options, account: Account) -> None:
+def _read_actuarial_symbols(table: Table, columns: list[Column], options: Options, log: ReadLog) -> None:
     """Dx and Ex are observed counts, except in a life table, where nothing is."""
     symbols = {column.index: words.key(column.unknown[-1]) for column in columns if column.unknown}
     present = set(symbols.values())
@@ -290,7 +290,7 @@ def _read_actuarial_symbols(table: Table, columns: list[Column], options: Option
         if "nx" in present and re.match(r"M\W*[xX]", table.name(column.index)):
             column.measure = ""  # the commutation function
         if has_rates and options.measure != "deaths" and column.measure in ("deaths", "exposure", "size"):
-            account.note("Counts in a life table are not taken as observed; measure='deaths' takes them.")
+            log.note("Counts in a life table are not taken as observed; measure='deaths' takes them.")
             column.measure = ""
 
 
@@ -326,7 +326,7 @@ def _tell_apart(table: Table, values: list[Column]) -> None:
             column.population = " ".join(column.unknown).strip(" _") or total
 
 
-def _doubt_stray_columns(table: Table, values: list[Column], ignored: list[int], account: Account) -> None:
+def _warn_of_stray_columns(table: Table, values: list[Column], ignored: list[int], log: ReadLog) -> None:
     """In a matrix, a column of numbers under an unreadable header is probably a mistyped year or age."""
     if not all(column.year or column.age for column in values):
         return
@@ -334,7 +334,7 @@ def _doubt_stray_columns(table: Table, values: list[Column], ignored: list[int],
         name = table.name(at)
         known = words.is_total(name) or split_year(name)[1] or _role(table, at)
         if at > values[0].index and not known and _share(table, at, is_number) > 0.5:
-            account.doubt(f"Column {at + 1} of {table.grid.name} is left out: its header is {name!r}.")
+            log.warn(f"Column {at + 1} of {table.grid.name} is left out: its header is {name!r}.")
 
 
 def _names_measures(table: Table, at: int) -> bool:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.errors import DataError
-from bayesmort.readers.cells import Cell
-from bayesmort.readers.options import Account, Options, listing
-from bayesmort.readers.words import fold, word_set
+from bayesmort.readers.options import Options, ReadLog, listing
+from bayesmort.readers.parsing.cells import Cell
+from bayesmort.readers.parsing.words import fold, word_set
 
 DASHES = frozenset(["-", "--", "–", "—"])
 _WITHHELD = frozenset(["suppressed", "unreliable", "x", "c", "[c]", "[x]", "*", "/"])
@@ -68,7 +68,7 @@ def parse_values(
     usual_point: bool,
     place: Callable[[int], str],
     options: Options,
-    account: Account,
+    log: ReadLog,
 ) -> np.ndarray:
     """One table's cells as floats, all with the same decimal mark; NaN where a mark says missing.
 
@@ -112,11 +112,11 @@ def parse_values(
                 "Say which mark sets off decimals: decimal='.' or decimal=','."
             )
     if point == "," or two_way:
-        account.note(f"Numbers have a decimal {'comma' if point == ',' else 'point'}.")
+        log.note(f"Numbers have a decimal {'comma' if point == ',' else 'point'}.")
     for at, found in readings.items():
         values[at] = found[point or "."]
-    _check_flags([distinct[at] for at in readings], first, options, account)
-    _check_marks(marks, cells, values[codes], measures, first, account)
+    _check_flags([distinct[at] for at in readings], first, options, log)
+    _check_marks(marks, cells, values[codes], measures, first, log)
     return values[codes]
 
 
@@ -154,9 +154,9 @@ def _inferred_mark(
     return "." if usual_point and (mark == "," or not texts) else None
 
 
-def _check_flags(texts: list[str], first: Callable[[str], str], options: Options, account: Account) -> None:
+def _check_flags(texts: list[str], first: Callable[[str], str], options: Options, log: ReadLog) -> None:
     if flagged := [text for text in texts if _FLAG.search(fold(text))]:
-        account.note(f"Flags after numbers are ignored, as in {flagged[0]!r}.")
+        log.note(f"Flags after numbers are ignored, as in {flagged[0]!r}.")
     shares = [text for text in texts if _bare(text)[-1] in _SHARES]
     if shares and options.scale not in (None, 1):
         raise DataError(f"{first(shares[0])} carries its own scale. Leave out the argument scale.")
@@ -168,7 +168,7 @@ def _check_marks(
     values: np.ndarray,
     measures: np.ndarray,
     first: Callable[[str], str],
-    account: Account,
+    log: ReadLog,
 ) -> None:
     for dash in DASHES.intersection(marks):
         # Some offices write a dash for exactly zero. One that also writes 0 does not.
@@ -178,11 +178,11 @@ def _check_marks(
         remedy = f"Say which with replace={{{dash!r}: 0}} or replace={{{dash!r}: 'NA'}}."
         if "deaths" in affected:
             raise DataError(f"{first(dash)} may mean no deaths or an unknown number. {remedy}")
-        account.doubt(f"{first(dash)} is read as missing, but may mean zero. {remedy}")
+        log.warn(f"{first(dash)} is read as missing, but may mean zero. {remedy}")
     if withheld := [mark for mark in marks if _bare(mark) in _WITHHELD]:
-        account.doubt(
+        log.warn(
             f"Cells such as {first(withheld[0])} are read as missing. If they were withheld for being small, "
             "the remaining cells overstate mortality."
         )
     if written := [mark for mark in marks if mark]:
-        account.note(f"Missing values are marked {listing(written)}.")
+        log.note(f"Missing values are marked {listing(written)}.")

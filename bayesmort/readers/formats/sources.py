@@ -12,13 +12,13 @@ import xarray as xr
 
 from bayesmort.errors import DataError
 from bayesmort.limits import check_limit
-from bayesmort.readers.cells import Grid, clean
-from bayesmort.readers.delimited import text_grid
-from bayesmort.readers.files import Archive, read_bytes, unpack
+from bayesmort.readers.formats.delimited import text_grid
+from bayesmort.readers.formats.files import Archive, read_bytes, unpack
+from bayesmort.readers.formats.rfiles import R_MAGIC, r_frame
+from bayesmort.readers.formats.workbook import sheet_grids
 from bayesmort.readers.options import Options, listing
-from bayesmort.readers.rfiles import R_MAGIC, r_frame
-from bayesmort.readers.words import key_role
-from bayesmort.readers.workbook import sheet_grids
+from bayesmort.readers.parsing.cells import Grid, clean
+from bayesmort.readers.parsing.words import key_role
 
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or one locked by a password. Save it as .xlsx or CSV",

@@ -7,10 +7,10 @@ from typing import Any
 
 from bayesmort.errors import DataError
 from bayesmort.limits import check_limit
-from bayesmort.readers.cells import Grid, clean
-from bayesmort.readers.files import Archive
+from bayesmort.readers.formats.files import Archive
 from bayesmort.readers.options import Options, listing
-from bayesmort.readers.words import same_label
+from bayesmort.readers.parsing.cells import Grid, clean
+from bayesmort.readers.parsing.words import same_label
 
 _UNCALCULATED = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*>(?:[^<]*</f>)?(?:<v ?/>|<v></v>)?</c>'

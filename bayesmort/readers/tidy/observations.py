@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.errors import DataError
-from bayesmort.readers import words
-from bayesmort.readers.context import Context
-from bayesmort.readers.header import Table
-from bayesmort.readers.layout import Column, Layout
-from bayesmort.readers.options import Account, Options, listing
-from bayesmort.readers.rows import Rows, each
-from bayesmort.readers.spans import Age, parse_age, parse_year
-from bayesmort.readers.values import is_number
+from bayesmort.readers.detection.columns import Column, Layout
+from bayesmort.readers.detection.context import Context
+from bayesmort.readers.detection.header import Table
+from bayesmort.readers.detection.rows import Rows, each
+from bayesmort.readers.options import Options, ReadLog, listing
+from bayesmort.readers.parsing import words
+from bayesmort.readers.parsing.labels import Age, parse_age, parse_year
+from bayesmort.readers.parsing.numbers import is_number
 
 
 def table_records(
-    table: Table, layout: Layout, rows: Rows, context: Context, options: Options, account: Account
+    table: Table, layout: Layout, rows: Rows, context: Context, options: Options, log: ReadLog
 ) -> pd.DataFrame:
     """The cells are still as written: only those of the measures chosen later must be numbers."""
     labels = {role: table.texts(at)[rows.index] for role, at in layout.keys.items()}
@@ -28,7 +28,7 @@ def table_records(
     years = each(labels["year"], parse_year) if "year" in labels else None
     sexes, years, populations = _add_headings(rows.headings, sexes, years, populations)
     ages = _ages([*labels.get("age", []), *(column.age for column in layout.values if "age" not in labels)])
-    stacked = _stacked_measures(labels, account)
+    stacked = _stacked_measures(labels, log)
 
     spans = None if years is None else np.array(years.tolist()).T
     count, parts = len(rows.index), []
@@ -159,7 +159,7 @@ def _widths(labels: np.ndarray, table: Table) -> np.ndarray:
     return each(labels, width, float)
 
 
-def _stacked_measures(labels: dict[str, np.ndarray], account: Account) -> np.ndarray | None:
+def _stacked_measures(labels: dict[str, np.ndarray], log: ReadLog) -> np.ndarray | None:
     """Each row's measure, where a column says which it is."""
     if "measure" not in labels:
         return None
@@ -173,9 +173,7 @@ def _stacked_measures(labels: dict[str, np.ndarray], account: Account) -> np.nda
     if not measures.any():
         return None
     if (measures == "").any():
-        account.note(
-            f"Rows of {listing(labels['measure'][measures == ''])} are left out: not a known measure."
-        )
+        log.note(f"Rows of {listing(labels['measure'][measures == ''])} are left out: not a known measure.")
     return measures
 
 

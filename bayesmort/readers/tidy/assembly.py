@@ -10,21 +10,21 @@ from bayesmort.data.dataset import DIMS, describe_cells
 from bayesmort.data.populations import SEXES
 from bayesmort.errors import DataError
 from bayesmort.limits import check_limit
-from bayesmort.readers.cells import as_text
-from bayesmort.readers.header import Table
-from bayesmort.readers.measures import place_of
-from bayesmort.readers.options import Account, listing
-from bayesmort.readers.rows import each
-from bayesmort.readers.words import fold
+from bayesmort.readers.detection.header import Table
+from bayesmort.readers.detection.rows import each
+from bayesmort.readers.options import ReadLog, listing
+from bayesmort.readers.parsing.cells import as_text
+from bayesmort.readers.parsing.words import fold
+from bayesmort.readers.tidy.measures import place_of
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
 
 
-def match_labels(records: pd.DataFrame, account: Account) -> pd.DataFrame:
+def match_labels(records: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     """Give one label to what is one population or one sex."""
     for axis in ("population", "sex"):
         printable = each(records[axis].to_numpy(object), lambda label: _CONTROL.sub(" ", label).strip())
-        records = _merge_spellings(records.assign(**{axis: printable}), axis, account)
+        records = _merge_spellings(records.assign(**{axis: printable}), axis, log)
         labels = set(records[axis].unique())
         # A file that names no population or sex takes the only one that the other file names.
         if "" in labels and len(labels) == 2:
@@ -34,7 +34,7 @@ def match_labels(records: pd.DataFrame, account: Account) -> pd.DataFrame:
     return records
 
 
-def _merge_spellings(records: pd.DataFrame, axis: str, account: Account) -> pd.DataFrame:
+def _merge_spellings(records: pd.DataFrame, axis: str, log: ReadLog) -> pd.DataFrame:
     """Labels that differ in case, accents or a full stop are one, unless they both fill the same cell."""
     spellings: dict[str, list[str]] = {}
     for label in records[axis].value_counts().sort_index().sort_values(ascending=False, kind="stable").index:
@@ -42,12 +42,12 @@ def _merge_spellings(records: pd.DataFrame, axis: str, account: Account) -> pd.D
     cell = [name for name in ("population", "sex", "label", "first", "measure") if name != axis]
     for usual, *others in spellings.values():
         if others and not records[records[axis].isin([usual, *others])].duplicated(cell).any():
-            account.note(f"{listing(others)} is read as {usual!r}.")
+            log.note(f"{listing(others)} is read as {usual!r}.")
             records = records.assign(**{axis: records[axis].replace(others, usual)})
     return records
 
 
-def assemble(records: pd.DataFrame, tables: list[Table], account: Account) -> xr.Dataset:
+def assemble(records: pd.DataFrame, tables: list[Table], log: ReadLog) -> xr.Dataset:
     given = list(dict.fromkeys(label for table in tables for label in table.grid.labels))
     found = records[["population", "sex"]].drop_duplicates().itertuples(index=False, name=None)
     pairs = sorted(found, key=lambda pair: _order(pair[0], pair[1], given))
@@ -89,10 +89,10 @@ def assemble(records: pd.DataFrame, tables: list[Table], account: Account) -> xr
             True,
         )
         data[measure], listed[measure] = (DIMS, values), (DIMS, has_row)
-    _check_coverage(listed, account)
+    _check_coverage(listed, log)
     if (records["given"] == "initial_exposure").any():
         data["exposure"] = data["exposure"] - data["deaths"] / 2
-        account.doubt("The exposures are initial. They are made central by subtracting half of the deaths.")
+        log.warn("The exposures are initial. They are made central by subtracting half of the deaths.")
     return data
 
 
@@ -154,7 +154,7 @@ def _duplicate_remedy(first: pd.Series, second: pd.Series, records: pd.DataFrame
     )
 
 
-def _check_coverage(listed: xr.Dataset, account: Account) -> None:
+def _check_coverage(listed: xr.Dataset, log: ReadLog) -> None:
     """Tell of cells that have no row, which is not the same as a row marked missing."""
     anywhere = listed.to_dataarray().any("variable")
     for measure, has_row in listed.items():
@@ -165,9 +165,9 @@ def _check_coverage(listed: xr.Dataset, account: Account) -> None:
                 "labels agree with replace=, or filter with where=."
             )
         if (unmatched := anywhere & ~has_row).any():
-            account.doubt(f"There is no {measure} for {describe_cells(unmatched)}. Those cells are missing.")
+            log.warn(f"There is no {measure} for {describe_cells(unmatched)}. Those cells are missing.")
     if (absent := ~anywhere & anywhere.any("age") & anywhere.any("year")).any():
-        account.doubt(
+        log.warn(
             f"There is no row for {describe_cells(absent)}. Those cells are missing. If rows without deaths "
             "were omitted, add them: leaving them out overstates mortality."
         )
