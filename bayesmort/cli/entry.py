@@ -11,6 +11,7 @@ from typing import Any
 
 from bayesmort.cli.parser import UsageError, parse
 from bayesmort.cli.terminal import Terminal
+from bayesmort.errors import Message
 
 _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
 _SECONDS_TO_TIDY = 3.0
@@ -61,7 +62,7 @@ def _explain(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "Out of memory. Use fewer draws, populations, ages or years."
     if isinstance(error, UsageError | ValueError | OSError | RuntimeError):
-        return str(error)
+        return Message(error)
     return f"Unexpected {type(error).__name__}: {error}. Add --traceback to see where it arose."
 
 

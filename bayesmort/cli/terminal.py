@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any, TextIO
 
 from bayesmort.cli.wording import reword
-from bayesmort.errors import ConvergenceWarning, DataWarning, ForecastWarning
+from bayesmort.errors import CATEGORIES, Message
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -33,9 +33,9 @@ class Terminal:
         noted = "".join(f"Warning: {warning}\n" for warning in self.warnings)
         return "\n\n".join(filter(None, [noted.rstrip(), *self._results])) + "\n"
 
-    def reword(self, message: str) -> str:
+    def reword(self, message: object) -> str:
         """A message of the library on one line, with flags for its Python arguments."""
-        return reword(re.sub(r"\s*\n\s*", " ", message.strip()), self._flags)
+        return re.sub(r"\s*\n\s*", " ", reword(message, self._flags).strip())
 
     def show(self, text: str) -> None:
         """Print one paragraph of results."""
@@ -63,11 +63,11 @@ class Terminal:
     @contextmanager
     def showing_warnings(self) -> Iterator[None]:
         def show(message: Warning | str, *_: Any, **__: Any) -> None:
-            self.warn(str(message))
+            self.warn(Message(message))
 
         with warnings.catch_warnings():
             # These bear on the numbers, so no filter in the environment may hide them.
-            for category in (DataWarning, ConvergenceWarning, ForecastWarning):
+            for category in CATEGORIES:
                 warnings.simplefilter("always", category)
             warnings.showwarning = show
             yield

@@ -6,6 +6,8 @@ import shlex
 from collections.abc import Collection
 from typing import Any
 
+from bayesmort.errors import Message, Option
+
 _TEXT = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _VALUE = rf"{_TEXT}|\{{(?:{_TEXT}|[^{{}}])*\}}|\[(?:{_TEXT}|[^][])*\]|-?\d+(?:\.\d+)?|True|False|None|\.\.\."
 # Quoted text comes first and is passed over, so that a user's label is never reworded.
@@ -17,7 +19,7 @@ _PIECES = re.compile(
     rf"|(?<![\w(/.-])(?P<name>[a-z_]+)=(?P<value>{_VALUE})?"
     r"|(?<![\w/.-])(?:bayesmort\.)?(?P<word>[a-z]+_[a-z]+)(?![\w/(]|\.\w)"
     r"|^(?P<subject>[a-z]+)(?= (?:must|is a number|is the|applies|labels|keeps|lists) )"
-    r"|(?<=(?:key|ach) of )(?P<container>[a-z]+)(?= must)"
+    r"|(?<=(?:key|ach) of )(?P<container>[a-z]+)(?= must|$)"
 )
 _PHRASES = {
     "aise draws or thin": "aise --draws or --thin",
@@ -38,9 +40,30 @@ _PLACEHOLDERS = {"--columns": "HEADER", "--where": "FROM..TO", "--replace": "NEW
 _MODEL_OPTIONS = ("link", "clip", "innovations", "reference", "deviations", "match_deaths")
 
 
-def reword(message: str, flags: Collection[str]) -> str:
-    """The message with each Python argument that has one of the `flags` written for a shell."""
+# What the command line has in place of a Python call.
+_INSTEAD = {
+    "diagnostics": "folds.csv in the --out folder",
+    "read_hmd": "their folder or zip as DATA",
+    "read": "a file as DATA",
+}
 
+
+def reword(message: object, flags: Collection[str]) -> str:
+    """The message with each of its options that has one of the `flags` written for a shell."""
+    parts = Message(message).parts
+    return "".join(_as_flag(p, flags) if isinstance(p, Option) else _search(p, flags) for p in parts)
+
+
+def _as_flag(option: Option, flags: Collection[str]) -> str:
+    flag = _RENAMED.get(option.name, f"--{option.name.replace('_', '-')}")
+    if flag in flags:
+        return flag if option.value is None else _written(flag, option.value)
+    if option.name in _MODEL_OPTIONS and option.value is not None and "--model-option" in flags:
+        return _written("--model-option", {option.name: option.value})
+    return _INSTEAD.get(option.name, option.text)
+
+
+def _search(message: str, flags: Collection[str]) -> str:
     def flag_of(name: str) -> str | None:
         flag = _RENAMED.get(name, f"--{name.replace('_', '-')}")
         return flag if flag in flags else None
@@ -77,7 +100,7 @@ def _written(flag: str, value: Any) -> str:
         return flag if value else f"--no-{flag[2:]}"
     if isinstance(value, dict):
         pairs = (
-            f"{name}={_PLACEHOLDERS.get(flag, 'VALUE') if item is ... else item}"
+            f"{name}={_PLACEHOLDERS.get(flag, 'VALUE') if item in (..., None) else item}"
             for name, items in value.items()
             for item in (items if isinstance(items, list) else [items])
         )

@@ -12,6 +12,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from bayesmort.data.dataset import rate_name
+from bayesmort.errors import ConvergenceWarning, category_of
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -58,7 +59,7 @@ def rate_label(data: xr.Dataset) -> str:
 
 def caution(warnings: Iterable[str]) -> str:
     """What must stay with a picture when it is copied away from its warnings."""
-    return "Not converged: do not rely on this" if any("not converged" in w.lower() for w in warnings) else ""
+    return "Not converged: do not rely on this" if ConvergenceWarning in map(category_of, warnings) else ""
 
 
 def dress(ax: Axes) -> None:

@@ -16,8 +16,9 @@ from bayesmort.limits import check_limit
 from bayesmort.storage import checksums
 from bayesmort.storage.atomic import PartialFile, check_target, replacing
 from bayesmort.storage.record import Record, Stream, from_json, to_json
+from bayesmort.storage.upgrade import upgrade
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LIBRARIES = ("bayesmort", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "statsmodels", "xarray")
 _CHECKED = ("kind", "settings", "attributes")
 
@@ -96,7 +97,7 @@ def _parse(file: Any, path: Any) -> tuple[str, Record]:
         group.attrs = held["group"]
         for label, variable in group.variables.items():
             variable.attrs = held["variables"].get(label, {})
-    return root["kind"], Record(from_json(root["settings"]), groups)
+    return root["kind"], Record(upgrade(from_json(root["settings"]), int(root["format_version"])), groups)
 
 
 def _append(file: PartialFile, streams: Sequence[Stream], texts: list[str], digests: dict[str, int]) -> None:

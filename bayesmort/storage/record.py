@@ -3,16 +3,18 @@
 import json
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayesmort.errors import DataError
+from bayesmort.errors import CATEGORIES, DataError, Message, Option
 
 # JSON has no NaN or infinity, and strict parsers refuse Python's spelling of them.
 _FLOAT = "$float"
+_MESSAGE = "$message"
+_CATEGORIES = {category.__name__: category for category in (*CATEGORIES, RuntimeWarning)}
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,17 @@ def to_json(settings: Any) -> str:
 
 
 def from_json(text: str) -> Any:
-    return json.loads(text, object_hook=lambda held: float(held[_FLOAT]) if list(held) == [_FLOAT] else held)
+    return json.loads(text, object_hook=_revived)
+
+
+def _revived(held: dict[str, Any]) -> Any:
+    if list(held) == [_FLOAT]:
+        return float(held[_FLOAT])
+    if list(held) == [_MESSAGE]:
+        saved = held[_MESSAGE]
+        parts = (part if isinstance(part, str) else Option(**part) for part in saved["parts"])
+        return Message(*parts, category=_CATEGORIES.get(saved["category"]))
+    return held
 
 
 def _plain(value: Any) -> Any:
@@ -59,6 +71,9 @@ def _plain(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, float) and not math.isfinite(value):
         return {_FLOAT: str(value)}
+    if isinstance(value, Message) and value.category:
+        parts = [part if isinstance(part, str) else _plain(asdict(part)) for part in value.parts]
+        return {_MESSAGE: {"category": value.category.__name__, "parts": parts}}
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, list | tuple):

@@ -1,6 +1,5 @@
 """Which folds can be scored, and what the user must be told about the others."""
 
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict
 from functools import cached_property
@@ -8,7 +7,7 @@ from functools import cached_property
 import pandas as pd
 import xarray as xr
 
-from bayesmort.errors import ConvergenceWarning, check_choice, warn
+from bayesmort.errors import ConvergenceWarning, Message, Option, category_of, check_choice, warn
 from bayesmort.validation.outcome import Failed, Finished, Outcome
 
 
@@ -56,38 +55,43 @@ class Ledger:
         return pd.DataFrame(rows, pd.MultiIndex.from_tuples(keys, names=["model", "fold"]))
 
     @cached_property
-    def problems(self) -> str:
-        """The folds that failed or did not converge, or nothing."""
-        sentences = []
-        if self.errors:
-            sentences.append(
-                f"Failed: {_list_folds(self.errors)} ({next(iter(self.errors.values()))}). The scores "
-                f"compare {', '.join(self.models) or 'no model'} on {len(self.folds)} of "
-                f"{len(self.numbers)} folds."
-            )
+    def unconverged(self) -> list[tuple[str, int]]:
+        """The scored folds whose fits did not converge."""
         keys = [(label, fold) for label in self.models for fold in self.folds]
-        if unsettled := [key for key in keys if not self.outcomes[key].diagnostics.converged]:
-            first = self.outcomes[unsettled[0]]
-            detail = "".join(f" In the first: {text}" for text in first.warnings if _is_complaint(text))
-            sentences.append(f"Not converged, yet part of the scores: {_list_folds(unsettled)}.{detail}")
-        return " ".join([*sentences, "See the result's diagnostics."]) if sentences else ""
+        return [key for key in keys if not self.outcomes[key].diagnostics.converged]
 
     @cached_property
-    def notes(self) -> dict[str, type[Warning]]:
+    def problems(self) -> Message:
+        """The folds that failed or did not converge, or nothing."""
+        parts: list[object] = []
+        if self.errors:
+            parts += [
+                f"Failed: {_list_folds(self.errors)} (",
+                next(iter(self.errors.values())),
+                f"). The scores compare {', '.join(self.models) or 'no model'} on {len(self.folds)} of "
+                f"{len(self.numbers)} folds. ",
+            ]
+        if self.unconverged:
+            parts.append(f"Not converged, yet part of the scores: {_list_folds(self.unconverged)}. ")
+            first = self.outcomes[self.unconverged[0]].warnings
+            parts += [Message("In the first: ", w, " ") for w in first if w.category is ConvergenceWarning]
+        if parts:
+            parts += ["See ", Option("diagnostics", text="the result's diagnostics"), "."]
+        return Message(*parts, category=ConvergenceWarning)
+
+    @cached_property
+    def notes(self) -> list[Message]:
         """The folds' other warnings, with only the first of those that differ in their figures alone."""
-        firsts: dict[str, tuple[str, str, type[Warning]]] = {}
-        counts: Counter[str] = Counter()
+        alike: dict[str, list[tuple[str, Message]]] = {}
         for (model, fold), outcome in self.outcomes.items():
-            for message, category in outcome.warnings.items():
-                if not _is_complaint(message):
+            for message in outcome.warnings:
+                if outcome.diagnostics.converged or message.category is not ConvergenceWarning:
                     words = "".join(filter(str.isalpha, message))
-                    firsts.setdefault(words, (f"In fold {fold} of {model}", message, category))
-                    counts[words] += 1
-        notes = {}
-        for words, (place, message, category) in firsts.items():
-            others = f" (and {counts[words] - 1} more)" if counts[words] > 1 else ""
-            notes[f"{place}{others}: {message}"] = category
-        return notes
+                    alike.setdefault(words, []).append((f"In fold {fold} of {model}", message))
+        return [
+            Message(place, f" (and {len(others)} more): " if others else ": ", first, category=first.category)
+            for (place, first), *others in alike.values()
+        ]
 
     def announce_problems(self) -> None:
         if self.problems:
@@ -95,12 +99,8 @@ class Ledger:
 
     def announce(self) -> None:
         self.announce_problems()
-        for note, category in self.notes.items():
-            warn(note, category)
-
-
-def _is_complaint(message: str) -> bool:
-    return "fit has not converged" in message
+        for note in self.notes:
+            warn(note, category_of(note))
 
 
 def _list_folds(keys: Iterable[tuple[str, int]]) -> str:

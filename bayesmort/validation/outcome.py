@@ -4,12 +4,11 @@ from dataclasses import asdict, dataclass, field
 
 import xarray as xr
 
-from bayesmort import errors, storage
+from bayesmort import storage
+from bayesmort.errors import DataWarning, Message
 from bayesmort.forecasting.options import Options
 from bayesmort.inference.diagnostics import Diagnostics
 from bayesmort.inference.estimate import Estimate
-
-_CATEGORIES = {kind.__name__: kind for kind in (errors.DataWarning, errors.ForecastWarning)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +19,7 @@ class Finished:
     estimate: Estimate
     options: Options
     prediction: xr.Dataset
-    warnings: dict[str, type[Warning]]
+    warnings: tuple[Message, ...]
     restored: bool = False
 
     def to_record(self) -> storage.Record:
@@ -29,7 +28,7 @@ class Finished:
             **fitted.settings,
             "options": self.options.as_json(),
             "diagnostics": asdict(self.diagnostics),
-            "warnings": {message: kind.__name__ for message, kind in self.warnings.items()},
+            "warnings": self.warnings,
         }
         return storage.Record(settings, {**fitted.groups, "prediction": self.prediction})
 
@@ -37,16 +36,15 @@ class Finished:
 @dataclass(frozen=True, eq=False)
 class Failed:
     error: str
-    warnings: dict[str, type[Warning]] = field(default_factory=dict)
+    warnings: tuple[Message, ...] = ()
     diagnostics: Diagnostics = field(default=Diagnostics(False), init=False)
 
     @classmethod
-    def by(cls, error: BaseException, warnings: dict[str, type[Warning]] | None = None) -> "Failed":
-        return cls(f"{type(error).__name__}: {error}", warnings or {})
+    def by(cls, error: BaseException, warnings: tuple[Message, ...] = ()) -> "Failed":
+        return cls(Message(f"{type(error).__name__}: ", error, category=DataWarning), warnings)
 
     def to_record(self) -> storage.Record:
-        warnings = {message: kind.__name__ for message, kind in self.warnings.items()}
-        return storage.Record({"error": self.error, "warnings": warnings})
+        return storage.Record({"error": self.error, "warnings": self.warnings})
 
 
 Outcome = Finished | Failed
@@ -54,7 +52,7 @@ Outcome = Finished | Failed
 
 def outcome_from_record(record: storage.Record) -> Outcome:
     saved = record.settings
-    warnings: dict[str, type[Warning]] = {text: _CATEGORIES[kind] for text, kind in saved["warnings"].items()}
+    warnings = tuple(saved["warnings"])
     if "error" in saved:
         return Failed(saved["error"], warnings)
     return Finished(

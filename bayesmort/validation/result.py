@@ -14,8 +14,11 @@ from bayesmort import storage
 from bayesmort.data.description import describe_data
 from bayesmort.display import as_html, as_text
 from bayesmort.errors import (
+    ConvergenceWarning,
     DataError,
+    DataWarning,
     ForecastWarning,
+    Message,
     check_choice,
     check_count,
     check_levels,
@@ -206,7 +209,9 @@ class CrossValidation:
         if not self._ledger.folds:
             raise DataError(f"No fold can be scored, so there are no weights. {self._ledger.problems}")
         self._ledger.announce_problems()
-        caveats = [f"In cross-validation: {self._ledger.problems}"] if self._ledger.problems else []
+        category = ConvergenceWarning if self._ledger.unconverged else DataWarning
+        caveat = Message("In cross-validation: ", self._ledger.problems, category=category)
+        caveats: list[str] = [caveat] if self._ledger.problems else []
         return stacked_forecast(
             self.data, self.models, self.weights, plan, horizon, draws, exposure, progress, caveats
         )

@@ -7,7 +7,7 @@ import xarray as xr
 
 from bayesmort.data.dataset import describe_cells, observed_rates
 from bayesmort.data.readiness import FEWEST_YEARS
-from bayesmort.errors import DataWarning, ForecastWarning, noting_warnings, warn
+from bayesmort.errors import DataWarning, noting_warnings, warn
 from bayesmort.fitting.api import fit_with
 from bayesmort.forecasting.options import Options, check_options
 from bayesmort.forecasting.projection import Projection
@@ -45,7 +45,6 @@ class Task:
         )
 
     def run(self, cores: int | None = None) -> Outcome:
-        warnings: dict[str, type[Warning]] = {}
         with noting_warnings(hold=True) as messages, one_thread():
             try:
                 training, test = self.with_enough_history()
@@ -54,13 +53,11 @@ class Task:
                 sampler = replace(self.plan.sampler, cores=cores)
                 fit = fit_with(training, self.model, sampler, options.seed, shock_years)
                 projection = Projection(fit._estimate.thinned(FORECAST_DRAWS), options)
-                with noting_warnings(hold=True) as doubts:
-                    projection.check()
-                warnings = dict.fromkeys(doubts, ForecastWarning)
+                projection.check()
                 prediction = _scored(projection, self.model._prepare(test))
             except Exception as error:  # One bad fold must not cost the others. The result reports it.
-                return Failed.by(error, dict.fromkeys(messages, DataWarning))
-        warnings = {**dict.fromkeys(messages, DataWarning), **warnings}
+                return Failed.by(error, tuple(dict.fromkeys(messages)))
+        warnings = tuple(dict.fromkeys(messages))
         return Finished(fit.diagnostics, projection.estimate, options, prediction, warnings)
 
     def with_enough_history(self) -> tuple[xr.Dataset, xr.Dataset]:

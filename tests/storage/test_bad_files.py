@@ -56,8 +56,8 @@ def test_a_compressed_copy_made_with_xarray_opens(fit, path):
 def test_a_newer_format_asks_for_an_upgrade(fit, path):
     fit.save(path)
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(bm.DataError, match=r"format version 2.*Upgrade"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(bm.DataError, match=r"format version 3.*Upgrade"):
         bm.load(path)
 
 

@@ -114,7 +114,7 @@ def test_plain_xarray_and_a_strict_json_parser_read_a_file(fit, path):
     with xr.open_datatree(path) as tree:
         np.testing.assert_array_equal(tree["data/deaths"], fit.data["deaths"])
         settings = json.loads(tree.attrs["settings"], parse_constant=pytest.fail)
-        assert (tree.attrs["format_version"], settings["model"]["name"], settings["seed"]) == (1, "cfm", 1)
+        assert (tree.attrs["format_version"], settings["model"]["name"], settings["seed"]) == (2, "cfm", 1)
         assert json.loads(tree.attrs["library_versions"])["numpy"] == np.__version__
 
 
