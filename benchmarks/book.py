@@ -30,7 +30,7 @@ class SyntheticForecast:
             rates = np.exp(-10.3 + 0.096 * AGES + self.level[populations].to_numpy()[:, None] + change)
             yield xr.DataArray(rates, {"population": populations}, ("chain", "draw", "population", "age"))
 
-    def _surface(self, past: str) -> RateSurface:
+    def rate_surface(self, past: str) -> RateSurface:
         labels = {"chain": [0], "draw": range(DRAWS), "population": POPULATIONS, "age": AGES}
         coords = xr.Dataset(coords=labels).assign_coords(age_width=("age", np.ones(len(AGES))))
         return RateSurface("mx", coords, YEARS, 2020, self.sweep)

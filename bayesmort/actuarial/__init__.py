@@ -1,17 +1,13 @@
-"""Life tables, annuity and insurance values, and their longevity risk."""
+"""Life tables, annuity and insurance values, and their longevity risk. Nothing here needs PyMC.
 
-from bayesmort.actuarial.book import value_book
-from bayesmort.actuarial.lifetable import LifeTable
-from bayesmort.actuarial.projected import cohort_table, improvement_table, period_table
+`life/` holds the life table and `portfolio/` the valuation of a book of lives. `surface.py` reads life tables
+off a forecast, and `risk.py` summarises the draws of a value. `inputs.py`, `interest.py` and `payments.py`
+check and interpret what users state: values by age, yield curves and the terms of a contract.
+"""
+
+from bayesmort.actuarial.life.table import LifeTable
+from bayesmort.actuarial.portfolio.valuation import value_book
 from bayesmort.actuarial.risk import risk_summary
-from bayesmort.actuarial.surface import RateSurface
+from bayesmort.actuarial.surface import Projected, RateSurface, SurfaceReader
 
-__all__ = [
-    "LifeTable",
-    "RateSurface",
-    "cohort_table",
-    "improvement_table",
-    "period_table",
-    "risk_summary",
-    "value_book",
-]
+__all__ = ["LifeTable", "Projected", "RateSurface", "SurfaceReader", "risk_summary", "value_book"]

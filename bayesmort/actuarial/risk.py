@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.errors import DataError, DataWarning, check_choice, check_levels, warn
+from bayesmort.summaries import risk_measures
 
-_LEAST_TAIL_DRAWS = 5
+_MIN_TAIL_DRAWS = 5
 
 
 def risk_summary(
@@ -41,10 +42,10 @@ def risk_summary(
     """
     check_choice("tail", tail, ("upper", "lower"))
     levels, (interval,) = check_tails(levels), check_levels([interval])
-    draws, rows = _by_row(values)
+    draws, rows = draws_by_row(values)
     if note := thin_tail(draws.shape[1], max(levels, default=0.5)):
         warn(note, DataWarning)
-    return pd.DataFrame(statistics(draws, levels, interval, tail), index=rows)
+    return pd.DataFrame(risk_measures(draws, levels, interval, tail), index=rows)
 
 
 def check_tails(levels: Any) -> tuple[float, ...]:
@@ -56,32 +57,29 @@ def check_tails(levels: Any) -> tuple[float, ...]:
     return levels
 
 
-def statistics(
-    draws: np.ndarray, levels: Iterable[float] = (0.95, 0.995), interval: float = 0.95, tail: str = "upper"
-) -> dict[str, np.ndarray]:
-    """The columns of `risk_summary`, for draws on the last axis."""
-    lower, upper = np.quantile(draws, [(1 - interval) / 2, (1 + interval) / 2], axis=-1)
-    count, sign = draws.shape[-1], 1 if tail == "upper" else -1
-    spread = draws.std(axis=-1, ddof=min(1, count - 1))
-    columns = {"mean": draws.mean(axis=-1), "sd": spread, "lower": lower, "upper": upper}
-    worst_first = np.sort(sign * draws, axis=-1)[..., ::-1]
-    for level in levels:
-        # The draw that straddles the level counts in part, so the tail has exactly the weight 1 - level.
-        weights = np.clip(count * (1 - level) - np.arange(count), 0, 1)
-        columns[f"var_{100 * level:g}"] = sign * np.quantile(worst_first, level, axis=-1)
-        columns[f"es_{100 * level:g}"] = sign * worst_first @ weights / weights.sum()
-    return columns
+def risk_table(values: xr.DataArray, levels: Iterable[float]) -> pd.DataFrame:
+    """The columns of `risk_summary` for a file or a report.
+
+    Without any spread of draws, as from a published table, the uncertainty is unknown rather than 0, and
+    only the mean is given.
+    """
+    draws, rows = draws_by_row(values, fewest=1)
+    table = pd.DataFrame(risk_measures(draws, levels), rows)
+    if not np.ptp(draws, axis=1).any():
+        table.iloc[:, 1:] = np.nan
+    return table.rename(columns={"lower": "lower_95", "upper": "upper_95"})
 
 
 def thin_tail(count: int, level: float) -> str | None:
     """A caution if too few draws lie beyond the level."""
-    needed = round(_LEAST_TAIL_DRAWS / (1 - level))
+    needed = round(_MIN_TAIL_DRAWS / (1 - level))
     if count >= needed:
         return None
     return f"{count:,} draws are too few for the {100 * level:g}% level. Use {needed:,} or more."
 
 
-def _by_row(values: Any) -> tuple[np.ndarray, pd.Index]:
+def draws_by_row(values: Any, fewest: int = 2) -> tuple[np.ndarray, pd.Index]:
+    """A (row, draw) array with a row for each label of the other dimensions, and those labels."""
     if not isinstance(values, xr.DataArray):
         if np.asarray(values).dtype.kind not in "fiu":
             raise TypeError(
@@ -96,7 +94,7 @@ def _by_row(values: Any) -> tuple[np.ndarray, pd.Index]:
         values = xr.DataArray(np.asarray(values, dtype=float), dims=["draw"][: np.ndim(values)])
     sampled = [dim for dim in ("chain", "draw") if dim in values.dims]
     count = int(np.prod([values.sizes[dim] for dim in sampled]))
-    if count < 2:
+    if count < fewest:
         raise DataError(
             "The value has no spread of draws, so there is no risk to summarise. Compute it from a "
             "forecast fitted by method='nuts' or 'laplace', as in forecast.cohort(1960).annuity(65, 0.02)."
@@ -109,6 +107,6 @@ def _by_row(values: Any) -> tuple[np.ndarray, pd.Index]:
         )
     if len(others) > 1:
         return draws, pd.MultiIndex.from_product([values[dim].values for dim in others], names=others)
-    return draws, pd.Index(values[others[0]].values, name=others[0]) if others else pd.Index(
-        [values.name or "value"]
-    )
+    if others:
+        return draws, pd.Index(values[others[0]].values, name=others[0])
+    return draws, pd.Index([values.name or "value"])

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from bayesmort.actuarial.book_value import BookValue
+from bayesmort.actuarial.portfolio.result import BookValue
 from bayesmort.cli.terminal import Terminal
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
@@ -58,7 +58,7 @@ def of_book(result: BookValue, levels: Iterable[float], payments: Mapping[str, A
         + (f" ({stressed / best - 1:+.1%})." if best else "."),
         *([] if result.value.size > 1 else ["The mortality has no draws, so its own risk is not measured."]),
         sentences.payments(payments),
-        *result._notes,
+        *result.notes,
     ]
     title = f"Book of {result.lives:,} {'annuity' if result.lives == 1 else 'annuities'}"
     return _paragraph(f"{title}: best estimate {money(best)}", notes, risks[shown].map(money))

@@ -13,7 +13,7 @@ import xarray as xr
 from bayesmort import storage
 from bayesmort.data.dataset import rate_name
 from bayesmort.data.description import describe_data
-from bayesmort.display import as_html, as_text
+from bayesmort.display import Displayed, Overview
 from bayesmort.errors import check_choice, check_count, check_levels, check_seed, noting_warnings
 from bayesmort.fitting import checks
 from bayesmort.fitting.summary import summarise_posterior
@@ -29,7 +29,7 @@ from bayesmort.models import Structure
 from bayesmort.models.constraints import on_first_elements
 
 
-class Fit:
+class Fit(Displayed):
     """A model fitted to data. Made by `bayesmort.fit`.
 
     Attributes
@@ -227,7 +227,7 @@ class Fit:
             saved["warnings"],
         )
 
-    def _display(self) -> tuple[str, dict[str, str], tuple[str, ...], pd.DataFrame]:
+    def _overview(self) -> Overview:
         estimate = self._estimate
         draws = "" if estimate.count == 1 else f", {estimate.count:,} draws (seed {self.seed})"
         facts = {
@@ -246,10 +246,6 @@ class Fit:
             and "draw" in variable.dims
             and not str(name).startswith("dispersion")
         ]
-        return "Fit", facts, self.warnings, summarise_posterior(estimate.posterior[small], (0.95,), False)
-
-    def __repr__(self) -> str:
-        return as_text(*self._display())
-
-    def _repr_html_(self) -> str:
-        return as_html(*self._display())
+        return Overview(
+            "Fit", facts, self.warnings, summarise_posterior(estimate.posterior[small], (0.95,), False)
+        )

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.forecasting.draws import describe
 from bayesmort.inference.diagnostics import convergence
+from bayesmort.summaries import describe
 
 
 def summarise_posterior(posterior: xr.Dataset, levels: tuple[float, ...], chained: bool) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Labelled arrays of draws that are computed only when, and only where, they are read."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from xarray.core import indexing
 
 from bayesmort.errors import check_levels
 from bayesmort.limits import check_limit
+from bayesmort.summaries import describe
 
 # sweep(years, population indices) yields an array over (draw, population, age) for each year.
 Sweep = Callable[[range, np.ndarray], Iterator[np.ndarray]]
@@ -70,32 +71,6 @@ def draws_array(sweep: Sweep, coords: xr.Dataset, years: range, name: str) -> xr
         values = swept.read((slice(None),) * len(DIMS))
         values.flags.writeable = False
     return xr.DataArray(xr.Variable(DIMS, values), coords=coords.coords, name=name)
-
-
-def quantiles(ordered: np.ndarray, probabilities: Sequence[float] | np.ndarray) -> np.ndarray:
-    """Quantiles, along a new last axis, of draws that are sorted along the last axis."""
-    place = np.asarray(probabilities) * (ordered.shape[-1] - 1)
-    below = np.floor(place).astype(int)
-    lower, upper = ordered[..., below], ordered[..., np.minimum(below + 1, ordered.shape[-1] - 1)]
-    return lower + (upper - lower) * (place - below)
-
-
-def level_label(level: float) -> str:
-    return f"{100 * level:g}"
-
-
-def describe(draws: np.ndarray, levels: tuple[float, ...]) -> dict[str, np.ndarray]:
-    """The mean, median and equal-tailed intervals of draws along the first axis."""
-    ordered = np.moveaxis(draws, 0, -1).copy()
-    ordered.sort()
-    wanted = {"median": 0.5}
-    for level in levels:
-        wanted |= {
-            f"lower_{level_label(level)}": (1 - level) / 2,
-            f"upper_{level_label(level)}": (1 + level) / 2,
-        }
-    values = np.moveaxis(quantiles(ordered, list(wanted.values())), -1, 0)
-    return {"mean": ordered.mean(-1), **dict(zip(wanted, values, strict=True))}
 
 
 def summarise(sweep: Sweep, coords: xr.Dataset, years: range, levels: Any) -> pd.DataFrame:

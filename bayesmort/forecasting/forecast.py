@@ -12,16 +12,17 @@ import xarray as xr
 from bayesmort import actuarial, storage
 from bayesmort.data.dataset import observed_rates, rate_name
 from bayesmort.data.description import describe_data
-from bayesmort.display import as_html, as_text
+from bayesmort.display import Displayed, Overview
 from bayesmort.errors import check_choice, check_levels
-from bayesmort.forecasting.draws import describe, draw_coords, draws_array, summarise
+from bayesmort.forecasting.draws import draw_coords, draws_array, summarise
 from bayesmort.forecasting.options import Options
 from bayesmort.forecasting.projection import Projection
 from bayesmort.forecasting.sources import variance_by_source
 from bayesmort.inference.estimate import Estimate
+from bayesmort.summaries import describe
 
 
-class Forecast:
+class Forecast(Displayed):
     """Draws of future mortality. Made by `Fit.forecast` and `CrossValidation.stack`.
 
     Attributes
@@ -150,29 +151,74 @@ class Forecast:
             self.weights[model] * variance_by_source(part, *places) for model, part in self._parts.items()
         )
 
-    def cohort(self, year: int, *, past: str = "fitted", **options: Any) -> actuarial.LifeTable:
-        """The life table of those born in `year`, with all draws and populations.
+    def cohort(
+        self,
+        year: int,
+        *,
+        past: str = "fitted",
+        populations: str | Iterable[str] | None = None,
+        conversion: str | None = None,
+        closure: str | None = "kannisto",
+        last_age: int | None = None,
+        from_age: int | None = None,
+    ) -> actuarial.LifeTable:
+        """The life table of those born in `year`, with age x read from the calendar year `year` + x.
 
         Parameters
         ----------
         year
             The year of birth.
-        past
-            "fitted" or "observed": the rates used for the years that the data cover.
-        **options
-            `populations` to keep; `from_age` and `last_age` of the table; `conversion` between m and q
-            ("constant-force", "uniform-deaths" or "exponential"); and the `closure` of the oldest ages
-            ("kannisto", "linear" or None).
+        past : {"fitted", "observed"}
+            The rates used for the years that the data cover.
+        populations
+            The populations to keep. All by default.
+        conversion : {"constant-force", "uniform-deaths", "exponential"}, optional
+            How central rates become probabilities; see `LifeTable.from_mx`.
+        closure : {"kannisto", "linear", None}
+            Above `last_age`, follow a logistic curve to age 120; or let survival fall evenly to zero in 19
+            years; or add no ages.
+        last_age
+            The last age read from the rates. By default the last one below any open age group.
+        from_age
+            The table's first age. By default the first at which the data cover this cohort.
         """
-        return actuarial.cohort_table(self._surface(past), year, **options)
+        reader = actuarial.SurfaceReader(self.rate_surface(past), conversion, closure, last_age)
+        return reader.cohort_table(year, populations, from_age)
 
-    def period(self, year: int, *, past: str = "fitted", **options: Any) -> actuarial.LifeTable:
+    def period(
+        self,
+        year: int,
+        *,
+        past: str = "fitted",
+        populations: str | Iterable[str] | None = None,
+        conversion: str | None = None,
+        closure: str | None = "kannisto",
+        last_age: int | None = None,
+        from_age: int | None = None,
+    ) -> actuarial.LifeTable:
         """The life table of one calendar year, past or future. The options are those of `cohort`."""
-        return actuarial.period_table(self._surface(past), year, **options)
+        reader = actuarial.SurfaceReader(self.rate_surface(past), conversion, closure, last_age)
+        return reader.period_table(year, populations, from_age)
 
-    def improvement_table(self, base_year: int | None = None, **options: Any) -> pd.DataFrame:
-        """The forecast as a base table with yearly improvement factors. The options are those of `cohort`."""
-        return actuarial.improvement_table(self._surface(), base_year, **options)
+    def improvement_table(
+        self,
+        base_year: int | None = None,
+        *,
+        past: str = "fitted",
+        populations: str | Iterable[str] | None = None,
+        conversion: str | None = None,
+        closure: str | None = "kannisto",
+        last_age: int | None = None,
+        from_age: int | None = None,
+    ) -> pd.DataFrame:
+        """The mean forecast as a base table with yearly improvement factors, with the options of `cohort`.
+
+        There is a row for each population and age. The columns are `base_year` (by default the last year of
+        the data), `qx` (the base table), and one for each year t from then on, which holds the factor r in
+        q(t + 1) = q(t) (1 - r).
+        """
+        reader = actuarial.SurfaceReader(self.rate_surface(past), conversion, closure, last_age)
+        return reader.improvement_table(base_year, populations, from_age)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the draws, and the fits they came from, to one netCDF file that `bayesmort.load` opens."""
@@ -239,7 +285,8 @@ class Forecast:
         for slabs in zip(*sweeps, strict=True):
             yield _mixed(slabs)
 
-    def _surface(self, past: str = "fitted") -> actuarial.RateSurface:
+    def rate_surface(self, past: str = "fitted") -> actuarial.RateSurface:
+        """The "fitted" or "observed" past rates and the future ones, which valuation reads year by year."""
         check_choice("past", past, ("fitted", "observed"))
         first_future, index = self.years[0], self.data.indexes["population"]
 
@@ -279,11 +326,8 @@ class Forecast:
             or "a random walk with drift for each series",
         }
 
-    def __repr__(self) -> str:
-        return as_text(f"Forecast of {rate_name(self.data)}", self._facts(), self.warnings)
-
-    def _repr_html_(self) -> str:
-        return as_html(f"Forecast of {rate_name(self.data)}", self._facts(), self.warnings)
+    def _overview(self) -> Overview:
+        return Overview(f"Forecast of {rate_name(self.data)}", self._facts(), self.warnings)
 
 
 def _mixed(slabs: tuple[np.ndarray, ...]) -> np.ndarray:

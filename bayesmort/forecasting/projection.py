@@ -7,6 +7,7 @@ from itertools import count as counting
 
 import numpy as np
 
+from bayesmort.data.conversion import central_exposure
 from bayesmort.data.dataset import observed_rates
 from bayesmort.errors import DataWarning, ForecastWarning, warn
 from bayesmort.forecasting import long_run
@@ -217,7 +218,7 @@ class Projection:
         for column, at in enumerate(populations):
             expected, lives = mean[:, column], size[at]
             if exposure is not None and estimate.cells.scale.binomial and estimate.cells.scale.name == "mx":
-                lives = lives / (1 - expected / 2)
+                lives = lives / central_exposure(1, expected)
             ratio = phi[at] if learned else estimate.likelihood.variance_ratio(phi[at], expected, lives)
             rng = self.options.rng(_NOISE_STREAM, at, year)
             observed[:, column] = estimate.likelihood.draw(rng, expected, lives, ratio)

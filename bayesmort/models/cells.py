@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from bayesmort.data.conversion import initial_exposure
 from bayesmort.data.dataset import describe_cells, observed_rates, rate_name
 from bayesmort.errors import DataError, DataWarning, warn
 from bayesmort.models.scale import Scale
@@ -41,7 +42,7 @@ class Cells:
         size = np.where(observed.notnull(), size, 0)
         rate = np.where(size > 0, observed, 0)
         if scale.binomial and scale.name == "mx":
-            size = size * np.maximum(1 + rate / 2, rate)
+            size = size * np.maximum(initial_exposure(1, rate), rate)
             if (excess := observed.copy(data=rate > 2)).any():
                 warn(
                     f"The central rate is above 2 at {describe_cells(excess)}, which the logit link "

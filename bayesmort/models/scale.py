@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from bayesmort.data.conversion import from_hazard, to_hazard, uniform_mx, uniform_qx
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -43,12 +45,12 @@ class Scale:
     def to_data(self, mean: np.ndarray) -> np.ndarray:
         if self.binomial == (self.name == "qx"):
             return mean
-        return mean / (1 - mean / 2) if self.binomial else -np.expm1(-mean)
+        return uniform_mx(mean) if self.binomial else from_hazard(mean)
 
     def from_data(self, rate: np.ndarray) -> np.ndarray:
         if self.binomial == (self.name == "qx"):
             return rate
-        return rate / (1 + rate / 2) if self.binomial else -np.log1p(-rate)
+        return uniform_qx(rate) if self.binomial else to_hazard(rate)
 
     def rates(self, predictor: np.ndarray) -> np.ndarray:
         return self.to_data(self.mean(predictor))

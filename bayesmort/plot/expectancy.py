@@ -9,8 +9,7 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from bayesmort.actuarial import LifeTable
-from bayesmort.actuarial.reading import SurfaceReader
+from bayesmort.actuarial.surface import SurfaceReader
 from bayesmort.errors import DataError, DataWarning, check_count, check_levels, noting_warnings, warn
 from bayesmort.forecasting import Forecast
 from bayesmort.plot import fans, style
@@ -52,7 +51,7 @@ def life_expectancy(
     populations = choose("population", population, forecast.data["population"])
     past = range(int(forecast.data["year"][0]), forecast.years[0])
     with noting_warnings(hold=True) as said:
-        reader = SurfaceReader(forecast._surface(), **options)
+        reader = SurfaceReader(forecast.rate_surface(), **options)
         age = (65 if 65 in reader.ages else reader.ages[0]) if age is None else check_count("age", age, 0)
         if not reader.ages[0] <= age <= reader.final_age:
             raise ValueError(f"age must be from {reader.ages[0]} to {reader.final_age}; got {age}.")
@@ -95,14 +94,14 @@ def _expectancies(
     reader: SurfaceReader, years: range, age: int, populations: list[str]
 ) -> Iterator[np.ndarray]:
     for qx in reader.periods(years, age, populations):
-        yield pooled(LifeTable(reader.labelled(qx, populations)).expectancy(age), "population")
+        yield pooled(reader.life_table(qx, populations).expectancy(age), "population")
 
 
 def _observed(
     forecast: Forecast, years: range, age: int, populations: list[str], options: dict[str, Any]
 ) -> np.ndarray:
     """Over (population, year); NaN where the year has a missing cell and so no table."""
-    surface, one = forecast._surface("observed"), {"chain": slice(1), "draw": slice(1)}
+    surface, one = forecast.rate_surface("observed"), {"chain": slice(1), "draw": slice(1)}
 
     def sweep(span: range, labels: list[str]) -> Iterator[xr.DataArray]:
         return (slab.isel(one) for slab in surface.sweep(span, labels))

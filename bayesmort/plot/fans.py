@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from bayesmort.plot.style import GREY, percent, plain
+from bayesmort.summaries import describe
 
 
 def opacity(layers: int) -> float:
@@ -18,8 +19,7 @@ def opacity(layers: int) -> float:
 
 def quantiles(draws: np.ndarray, levels: Sequence[float]) -> np.ndarray:
     """Along the first axis: the median, then the lower and upper limit of each level in turn."""
-    limits = [(1 + side * level) / 2 for level in levels for side in (-1, 1)]
-    return np.quantile(draws, [0.5, *limits], axis=0)
+    return np.stack(list(describe(draws, levels).values())[1:])
 
 
 def fan(

@@ -186,7 +186,7 @@ def notes(forecast: Forecast, note: str) -> dict[str, str]:
 
 def _sweep(forecast: Forecast, years: Any, populations: list[str]) -> Iterable[np.ndarray]:
     """Each year's fitted or forecast rates, over (draw, population, age)."""
-    for slab in forecast._surface().sweep(range(years[0], years[-1] + 1), populations):
+    for slab in forecast.rate_surface().sweep(range(years[0], years[-1] + 1), populations):
         yield slab.values.reshape(-1, *slab.shape[2:])
 
 

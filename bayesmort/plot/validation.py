@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayesmort.errors import check_choice
-from bayesmort.forecasting.draws import level_label
 from bayesmort.plot import style
 from bayesmort.plot.panels import Panels
 from bayesmort.plot.selection import check_type
+from bayesmort.summaries import level_label
 from bayesmort.validation import CrossValidation
 from bayesmort.validation.splits import Fold
 

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayesmort.actuarial import risk_summary
-from bayesmort.actuarial.book_value import BookValue
-from bayesmort.actuarial.risk import _by_row, check_tails
+from bayesmort.actuarial.portfolio.result import BookValue
+from bayesmort.actuarial.risk import check_tails, draws_by_row
 from bayesmort.plot import style
 from bayesmort.plot.panels import Drawn, Panels, legend
 
@@ -46,7 +46,7 @@ def value(
     values = values if book is None else book.total
     (level,) = check_tails([level])
     summary = risk_summary(values, level, tail=tail)
-    draws, labels = _by_row(values)
+    draws, labels = draws_by_row(values)
     titles = [", ".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in labels]
     if labels.names == ["age"]:
         titles = [f"Age {age}" for age in titles]

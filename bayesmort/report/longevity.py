@@ -1,18 +1,17 @@
 """Life expectancy and an annuity at one age, as far as the data allow."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesmort.actuarial import LifeTable
 from bayesmort.actuarial.interest import discount
+from bayesmort.actuarial.life.age_groups import SingleAges
 from bayesmort.actuarial.payments import annuity_payments
-from bayesmort.actuarial.risk import statistics, thin_tail
-from bayesmort.actuarial.single_ages import SingleAges
+from bayesmort.actuarial.risk import risk_table, thin_tail
 from bayesmort.data.dataset import rate_name
 from bayesmort.errors import DataError, DataWarning, warn
 from bayesmort.forecasting import Forecast
@@ -114,7 +113,7 @@ class Valuation:
         if isinstance(interest, Mapping):
             interest = ",".join(f"{maturity:g}={rate:g}" for maturity, rate in interest.items())
         terms = {"year": self.year, "age": self.age, **self.payments, "interest": interest}
-        annuities = _led_by(spread(draws, _TAILS), terms)
+        annuities = _led_by(risk_table(draws, _TAILS), terms)
         return Longevity(
             self.age,
             self.year,
@@ -128,7 +127,7 @@ class Valuation:
 
     def _expectancy(self, table: LifeTable, basis: str, year: int) -> pd.DataFrame:
         return _led_by(
-            spread(table.expectancy(self.age), ()), {"basis": basis, "year": year, "age": self.age}
+            risk_table(table.expectancy(self.age), ()), {"basis": basis, "year": year, "age": self.age}
         )
 
 
@@ -138,20 +137,6 @@ def last_age_read(data: xr.Dataset, wanted: int | None) -> int:
     if wanted is not None and wanted not in ages:
         raise ValueError(f"last_age must be from {ages[0]} to {ages[-1]} for these data; got {wanted}.")
     return int(ages[-1] if wanted is None else wanted)
-
-
-def spread(values: Any, levels: Iterable[float]) -> pd.DataFrame:
-    """The columns of `risk_summary` along the one other dimension.
-
-    Without any spread of draws, as from a published table, the uncertainty is unknown rather than 0, and
-    only the mean is given.
-    """
-    (dim,) = set(values.dims) - {"chain", "draw"}
-    draws = values.transpose(dim, ...).values.reshape(values.sizes[dim], -1)
-    table = pd.DataFrame(statistics(draws, levels), values.indexes[dim])
-    if not np.ptp(draws, axis=1).any():
-        table.iloc[:, 1:] = np.nan
-    return table.rename(columns={"lower": "lower_95", "upper": "upper_95"})
 
 
 def _single_ages(data: xr.Dataset) -> range:

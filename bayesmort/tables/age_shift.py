@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesmort.actuarial.inputs import check_year, floats, whole_numbers
 from bayesmort.errors import DataError, DataWarning, warn
 from bayesmort.tables.base import Table, View, read_base
-from bayesmort.tables.inputs import check_year, floats, whole_numbers
 
 
 class AgeShiftTable(Table):

@@ -11,9 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.actuarial import LifeTable
+from bayesmort.actuarial.inputs import by_age, check_probabilities, check_year, is_number, span
 from bayesmort.errors import DataError, DataWarning, warn
 from bayesmort.tables import graduation
-from bayesmort.tables.inputs import by_age, check_probabilities, check_year, is_number, span
 
 View = Literal["cohort", "period"]
 Adjustment = tuple[str, Callable[[xr.DataArray], Any]]

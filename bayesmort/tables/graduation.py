@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesmort.actuarial.inputs import at_ages, by_age, is_number, span
+from bayesmort.data.conversion import initial_exposure
 from bayesmort.errors import DataError, DataWarning, check_count, warn
-from bayesmort.tables.inputs import at_ages, by_age, is_number, span
 
 # A graduation may miss the total of deaths by this share, or by chance, before we say so.
 TOLERATED_BIAS = 0.05
@@ -20,8 +21,7 @@ class Counts:
 
     @property
     def lives(self) -> pd.Series:
-        """The initial exposure: those who died were at risk for half a year more, on average."""
-        return (self.exposure + self.deaths / 2).where(self.exposure > 0)
+        return initial_exposure(self.exposure, self.deaths).where(self.exposure > 0)
 
     def raw_qx(self) -> pd.Series:
         return self.deaths / self.lives

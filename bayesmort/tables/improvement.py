@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmort.actuarial.inputs import at_ages, by_age_and, check_consecutive, check_year, covering, span
 from bayesmort.errors import DataError, check_choice
 from bayesmort.tables.base import Table, View, read_base
-from bayesmort.tables.inputs import at_ages, by_age_and, check_consecutive, check_year, covering, span
 from bayesmort.tables.trend import check_yearly_rates
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from bayesmort.actuarial.inputs import floats, span
 from bayesmort.errors import DataError, DataWarning, warn
 from bayesmort.tables.base import Table, View, shared_labels
-from bayesmort.tables.inputs import floats, span
 
 
 class MixedTable(Table):

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from bayesmort.actuarial.inputs import by_age_and, check_consecutive, check_probabilities, span
 from bayesmort.errors import DataWarning, warn
 from bayesmort.tables.base import Table, View
-from bayesmort.tables.inputs import by_age_and, check_consecutive, check_probabilities, span
 
 
 class ObservedTable(Table):

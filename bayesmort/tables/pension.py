@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmort.actuarial.inputs import at_ages, check_probabilities, is_number, span
 from bayesmort.errors import DataError, DataWarning, warn
 from bayesmort.tables.base import Adjustment, PeriodTable, Table, View, choose_view, shared_labels
-from bayesmort.tables.inputs import at_ages, check_probabilities, is_number, span
 
 STATES = ("active", "invalid", "retired", "dead")
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesmort.actuarial.inputs import by_age_and, check_consecutive, check_probabilities, is_number, span
 from bayesmort.errors import DataError
 from bayesmort.tables.base import PeriodTable, Table, View, read_base
-from bayesmort.tables.inputs import by_age_and, check_consecutive, check_probabilities, is_number, span
 
 
 class SelectTable(Table):

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from bayesmort.actuarial.inputs import at_ages, check_year, is_number
 from bayesmort.errors import DataError, DataWarning, warn
 from bayesmort.tables.base import Table, View, read_base
-from bayesmort.tables.inputs import at_ages, check_year, is_number
 
 # No population has kept up a yearly change of this size at most ages; percentages would.
 IMPLAUSIBLE_RATE = 0.15

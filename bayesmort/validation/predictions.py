@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
-from bayesmort.forecasting.draws import quantiles
+from bayesmort.summaries import quantiles
 
 PROBABILITIES = np.arange(1, 200) / 200
 

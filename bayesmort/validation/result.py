@@ -12,7 +12,7 @@ import xarray as xr
 
 from bayesmort import storage
 from bayesmort.data.description import describe_data
-from bayesmort.display import as_html, as_text
+from bayesmort.display import Displayed, Overview
 from bayesmort.errors import (
     ConvergenceWarning,
     DataError,
@@ -45,7 +45,7 @@ STACKED = "stacked"
 _GROUPINGS = ("age", "population", "fold", "horizon", "year")
 
 
-class CrossValidation:
+class CrossValidation(Displayed):
     """How models' forecasts compared with what then happened. Made by `bayesmort.cross_validate`.
 
     Attributes
@@ -281,7 +281,7 @@ class CrossValidation:
             for fold in self._ledger.folds
         }
 
-    def _display(self) -> tuple[str, dict[str, str], tuple[str, ...], pd.DataFrame | None]:
+    def _overview(self) -> Overview:
         first, last = self.folds[0], self.folds[-1]
         ahead = "1 year ahead" if len(first.test) == 1 else f"up to {len(first.test)} years ahead"
         facts = {
@@ -293,13 +293,7 @@ class CrossValidation:
         if not (cells := self._cells(self.levels, False)).empty:
             table = scores.pool(scores.cell_losses(cells, self.levels, "observed"), [cells["model"]])
             table = table.filter(regex="^(mse|mae|mape|crps|coverage_.*)$").sort_values("crps")
-        return "Cross-validation", facts, self.warnings, table
-
-    def __repr__(self) -> str:
-        return as_text(*self._display())
-
-    def _repr_html_(self) -> str:
-        return as_html(*self._display())
+        return Overview("Cross-validation", facts, self.warnings, table)
 
 
 def _predicts(projection: Projection, prediction: xr.Dataset) -> bool:

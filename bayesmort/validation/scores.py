@@ -6,7 +6,7 @@ import xarray as xr
 
 from bayesmort.data import DIMS
 from bayesmort.errors import check_levels
-from bayesmort.forecasting.draws import level_label
+from bayesmort.summaries import level_label
 from bayesmort.validation.predictions import PROBABILITIES, quantile
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from bayesmort import LifeTable
+from bayesmort import Forecast, LifeTable
 from bayesmort.actuarial import RateSurface
 
 DIMS = ("chain", "draw", "population", "age")
@@ -10,6 +10,8 @@ DIMS = ("chain", "draw", "population", "age")
 
 class HeldForecast:
     """Stands in for a forecast, with all its rates in memory and a record of the sweeps."""
+
+    cohort, period, improvement_table = Forecast.cohort, Forecast.period, Forecast.improvement_table
 
     def __init__(self, rates, last_observed_year=2020):
         self.rates = rates.expand_dims({dim: [0] for dim in DIMS if dim not in rates.dims})
@@ -23,7 +25,7 @@ class HeldForecast:
         rates = self.rates.sel(population=populations).transpose(*DIMS, "year")
         return (rates.sel(year=year) for year in years)
 
-    def _surface(self, past="fitted"):
+    def rate_surface(self, past="fitted"):
         return self.surface
 
 

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import bayesmort as bm
-from bayesmort.actuarial import RateSurface, cohort_table, improvement_table
+from bayesmort.actuarial import RateSurface, SurfaceReader
 from bayesmort.tables import (
     AgeShiftTable,
     ImprovementTable,
@@ -118,7 +118,7 @@ def test_bad_factors_are_refused(factors, message):
 
 
 @pytest.fixture(scope="module")
-def surface():
+def reader():
     ages = np.arange(60, 101)
     coords = {"chain": [0], "draw": [0], "population": ["north", "south"], "age": ages}
 
@@ -128,12 +128,12 @@ def surface():
             yield xr.DataArray(np.exp([[[log_mx, log_mx + 0.3]]]), coords=coords).sel(population=populations)
 
     labels = xr.Dataset(coords=coords | {"age_width": ("age", np.ones(len(ages)))})
-    return RateSurface("mx", labels, range(2010, 2070), 2020, sweep)
+    return SurfaceReader(RateSurface("mx", labels, range(2010, 2070), 2020, sweep), closure=None)
 
 
-def test_an_exported_forecast_loads_and_gives_the_forecasts_cohort(surface):
-    export = improvement_table(surface, closure=None)
-    expected = cohort_table(surface, 1960, closure=None).qx.sel(population="south").squeeze()
+def test_an_exported_forecast_loads_and_gives_the_forecasts_cohort(reader):
+    export = reader.improvement_table(None, None, None)
+    expected = reader.cohort_table(1960, None, None).qx.sel(population="south").squeeze()
     for frame in (export, pd.read_csv(io.StringIO(export.to_csv()))):
         table = ImprovementTable.from_frame(frame, "south")
         assert_allclose(table.cohort(1960).qx, expected, rtol=1e-10)
@@ -141,9 +141,9 @@ def test_an_exported_forecast_loads_and_gives_the_forecasts_cohort(surface):
     assert_allclose(ImprovementTable.from_frame(export.loc["south"]).cohort(1960).qx, expected, rtol=1e-10)
 
 
-def test_an_export_of_several_populations_needs_a_choice(surface):
+def test_an_export_of_several_populations_needs_a_choice(reader):
     with pytest.raises(bm.DataError, match="one of 'north', 'south'; got None"):
-        ImprovementTable.from_frame(improvement_table(surface, closure=None))
+        ImprovementTable.from_frame(reader.improvement_table(None, None, None))
 
 
 def test_a_shift_holds_until_the_next_listed_year():

@@ -96,7 +96,7 @@ def test_a_slice_of_the_stack_is_still_the_mixture_and_each_draw_keeps_to_one_mo
     stack = cv.stack(1, draws=600)
     place = {"population": "south", "age": 60}
     # Only the naive model reproduces the last observed rate, and adds no noise to its forecast.
-    past = stack._surface().sweep(range(2015, 2016), ["south"])
+    past = stack.rate_surface().sweep(range(2015, 2016), ["south"])
     naive = np.isclose(next(past).sel(place), cv.data.deaths.sel(place)[-1] / 1e5, rtol=1e-9, atol=0).ravel()
     noiseless = (stack.rates == stack.predictive).sel(place).values.ravel()
     np.testing.assert_array_equal(naive, noiseless)

@@ -6,8 +6,8 @@ from typing import Any
 
 from bayesmort import plot, tables
 from bayesmort.actuarial import value_book
-from bayesmort.actuarial.annuitants import read_book
-from bayesmort.actuarial.risk import check_tails
+from bayesmort.actuarial.portfolio.members import read_book
+from bayesmort.actuarial.risk import check_tails, risk_table
 from bayesmort.cli import summaries
 from bayesmort.cli.options import (
     FORECAST,
@@ -25,7 +25,7 @@ from bayesmort.errors import DataError
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
 from bayesmort.loading import load
-from bayesmort.report.longevity import last_age_read, spread
+from bayesmort.report.longevity import last_age_read
 
 _FILES = ("value.csv", "value_by_population.csv", "cash_flows.csv", "value.png")
 
@@ -45,8 +45,8 @@ def execute(args: Namespace, terminal: Terminal) -> None:
             # One table says nothing of systematic risk, and a spread of 0 would claim that there is none.
             summary.loc[["systematic", "stressed"], summary.columns[1:]] = float("nan")
         out.table("value.csv", summary.rename(columns={"lower": "lower_95", "upper": "upper_95"}))
-        out.table("value_by_population.csv", spread(result.by_population, levels))
-        out.table("cash_flows.csv", spread(result.cash_flows, ()))
+        out.table("value_by_population.csv", risk_table(result.by_population, levels))
+        out.table("cash_flows.csv", risk_table(result.cash_flows, ()))
         out.figure("value.png", plot.value(result))
         out.finish(terminal)
 

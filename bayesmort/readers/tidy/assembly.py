@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmort.data.conversion import central_exposure
 from bayesmort.data.dataset import DIMS, describe_cells
 from bayesmort.data.populations import SEXES
 from bayesmort.errors import DataError
@@ -91,7 +92,7 @@ def assemble(records: pd.DataFrame, tables: list[Table], log: ReadLog) -> xr.Dat
         data[measure], listed[measure] = (DIMS, values), (DIMS, has_row)
     _check_coverage(listed, log)
     if (records["given"] == "initial_exposure").any():
-        data["exposure"] = data["exposure"] - data["deaths"] / 2
+        data["exposure"] = central_exposure(data["exposure"], data["deaths"])
         log.warn("The exposures are initial. They are made central by subtracting half of the deaths.")
     return data
 

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import pandas as pd
 import xarray as xr
 
-from bayesmort.actuarial.display import as_html, as_text
-from bayesmort.actuarial.risk import check_tails, statistics, thin_tail
+from bayesmort.actuarial.risk import check_tails, thin_tail
+from bayesmort.display import Displayed, Overview
 from bayesmort.errors import DataWarning, check_levels, warn
+from bayesmort.summaries import risk_measures
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BookValue:
+class BookValue(Displayed):
     """The present value of a book of annuities, as `value_book` returns it.
 
     Attributes
@@ -31,6 +32,8 @@ class BookValue:
         The standard deviation from individual deaths alone: the root of the mean variance within a draw.
     lives : int
         The number of annuitants valued.
+    notes : tuple of str
+        How the book was read and valued.
     """
 
     by_population: xr.DataArray
@@ -40,7 +43,7 @@ class BookValue:
     stress: float
     individual_sd: float
     lives: int
-    _notes: tuple[str, ...]
+    notes: tuple[str, ...]
 
     @property
     def value(self) -> xr.DataArray:
@@ -55,7 +58,7 @@ class BookValue:
     @property
     def systematic_sd(self) -> float:
         """The standard deviation from not knowing future mortality, which no size of book removes."""
-        return float(statistics(self.value.values.ravel())["sd"])
+        return float(risk_measures(self.value.values.ravel(), ())["sd"])
 
     def summary(
         self, levels: float | Iterable[float] = (0.95, 0.995), *, interval: float = 0.95
@@ -66,18 +69,12 @@ class BookValue:
             warn(caution, DataWarning)
         return self._summary(levels, interval)
 
-    def __repr__(self) -> str:
-        return as_text(*self._overview())
-
-    def _repr_html_(self) -> str:
-        return as_html(*self._overview())
-
     def _summary(self, levels: tuple[float, ...], interval: float) -> pd.DataFrame:
         rows = {"systematic": self.value, "total": self.total, "stressed": self.stressed}
-        figures = [statistics(draws.values.ravel(), levels, interval) for draws in rows.values()]
+        figures = [risk_measures(draws.values.ravel(), levels, interval) for draws in rows.values()]
         return pd.DataFrame(figures, index=list(rows), dtype=float)
 
-    def _overview(self) -> tuple[str, pd.DataFrame, list[str]]:
+    def _overview(self) -> Overview:
         best, draws = self.best_estimate, self.value.size
         money = ("{:,.0f}" if best >= 10_000 else "{:,.2f}").format
         summary = self._summary((0.995,), 0.95)
@@ -97,4 +94,6 @@ class BookValue:
         elif caution := thin_tail(draws, 0.995):
             notes.append(caution)
         title = f"Book of {self.lives:,} {'annuity' if self.lives == 1 else 'annuities'}"
-        return f"{title}: best estimate {money(best)}", summary.map(money), [*notes, *self._notes]
+        return Overview(
+            f"{title}: best estimate {money(best)}", table=summary.map(money), notes=[*notes, *self.notes]
+        )

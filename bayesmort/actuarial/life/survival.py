@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesmort.actuarial.conversion import to_hazard
+from bayesmort.data.conversion import to_hazard
 from bayesmort.errors import DataWarning, check_choice, warn
 
 FRACTIONAL = ("linear", "constant-force", "balducci")

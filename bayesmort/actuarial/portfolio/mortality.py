@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.actuarial.annuitants import refuse
-from bayesmort.actuarial.lifetable import LifeTable
-from bayesmort.actuarial.reading import DIMS, SurfaceReader
+from bayesmort.actuarial.life.table import LifeTable
+from bayesmort.actuarial.portfolio.members import refuse
+from bayesmort.actuarial.surface import DIMS, SurfaceReader
 from bayesmort.errors import DataError, DataWarning, warn
 
 _VALUES_A_SWEEP = 50_000_000  # 400 MB
@@ -18,6 +18,13 @@ _SEX_OF_WORD = {
     **dict.fromkeys(("female", "females", "women", "f"), "female"),
     **dict.fromkeys(("male", "males", "men", "m"), "male"),
 }
+
+
+@runtime_checkable
+class Generational(Protocol):
+    """Mortality that gives a life table for each year of birth, as those of `bayesmort.tables` do."""
+
+    def cohort(self, year: int) -> LifeTable: ...
 
 
 class Group(NamedTuple):
@@ -97,7 +104,7 @@ def _warn_of_other_sex(table: Any, population: str) -> None:
 
 def _qx_of(table: Any, population: str, born: int | None) -> xr.DataArray:
     if not isinstance(table, LifeTable):
-        if not hasattr(table, "cohort"):
+        if not isinstance(table, Generational):
             raise TypeError(
                 "source must be a forecast, a table from bayesmort.tables, a LifeTable, or a dict from "
                 f"populations to tables; got {type(table).__name__}."

@@ -1,4 +1,4 @@
-"""Turn what users pass (numbers, arrays, pandas, xarray) into checked pandas objects indexed by age."""
+"""Turn what users pass (numbers, arrays, pandas, xarray) into checked values by age."""
 
 import numbers
 from typing import Any
@@ -11,6 +11,7 @@ from bayesmort.data.dataset import OLDEST_AGE
 from bayesmort.errors import DataError
 
 FIRST_YEAR, LAST_YEAR = 1000, 9999
+_PLAIN_DIMS = {1: (), 2: ("draw",), 3: ("chain", "draw"), 4: ("chain", "draw", "population")}
 
 
 def check_year(name: str, year: Any) -> int:
@@ -29,6 +30,41 @@ def span(labels: Any) -> str:
     if first == last:
         return str(first)
     return f"{first}-{last}" if len(labels) == last - first + 1 else f"{first}-{last} ({len(labels)} of them)"
+
+
+def life_column(name: str, values: Any, ages: Any, most: float = np.inf) -> xr.DataArray:
+    """A copy of a life table's column, with any other dimensions before age, each value from 0 to `most`."""
+    try:
+        column = _to_xarray(values).astype(float)
+    except (TypeError, ValueError, KeyError):
+        raise DataError(
+            f"{name} must be numbers by age: a list, an array, a Series, or a DataArray with an 'age' "
+            f"dimension; got {type(values).__name__} {str(values)[:60]!r}."
+        ) from None
+    if "age_width" in column.coords and (wide := column["age_width"].values != 1).any():
+        raise DataError(
+            f"{name} at age {column['age'].values[np.argmax(wide)]} is for a group of ages, and a life table "
+            "needs single years. Select the single ages, or let forecast.period(year) expand the groups."
+        )
+    labels = _labels(name, "age", column.indexes.get("age"), ages, column.sizes["age"] if column.size else 0)
+    column = column.drop_vars("age_width", errors="ignore").assign_coords(age=labels).rename(name)
+    column = column if labels.is_monotonic_increasing else column.sortby("age")
+    check_consecutive(name, "age", column.indexes["age"])
+    allowed = "be 0 or more" if np.isinf(most) else f"lie from 0 to {most:g}"
+    refuse_cell(
+        column,
+        ~(np.isfinite(column.values) & (column.values >= 0) & (column.values <= most)),
+        f"It must {allowed}. Correct it or leave that age out; divide rates per 1,000 by 1,000",
+    )
+    return column
+
+
+def refuse_cell(column: xr.DataArray, wrong: np.ndarray, remedy: str) -> None:
+    """Raise a DataError that names the first wrong cell, if there is one."""
+    if wrong.any():
+        at = np.unravel_index(np.argmax(wrong), wrong.shape)
+        place = ", ".join(f"{dim} {column[dim].values[i]}" for dim, i in zip(column.dims, at, strict=True))
+        raise DataError(f"{column.name} is {column.values[at]:g} at {place}. {remedy}.")
 
 
 def by_age(name: str, values: Any, ages: Any = None) -> pd.Series:
@@ -115,7 +151,7 @@ def floats(name: str, values: Any) -> np.ndarray:
 def whole_numbers(name: str, dim: str, labels: Any) -> pd.Index:
     """Labels as integers, each once. Text such as "1977", which CSV headers give, is accepted."""
     least, most = (FIRST_YEAR, LAST_YEAR) if dim.endswith("year") else (0, OLDEST_AGE)
-    labels = pd.Index(np.atleast_1d(labels))
+    labels = pd.Index(np.atleast_1d(list(labels) if np.iterable(labels) and not np.ndim(labels) else labels))
     values = np.asarray(pd.to_numeric(labels, errors="coerce"), dtype=float)
     if (wrong := ~((values >= least) & (values <= most) & (values == np.floor(values)))).any():
         raise DataError(
@@ -146,6 +182,22 @@ def _labels(name: str, dim: str, own: pd.Index | None, given: Any, size: int) ->
             f"another order. Leave out {dim}s=, or pass the values without their labels."
         )
     return labels
+
+
+def _to_xarray(values: Any) -> xr.DataArray:
+    if isinstance(values, xr.DataArray):
+        return values.transpose(..., "age")
+    if isinstance(values, dict):
+        values = pd.Series(values)
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        plain = np.asarray(values, dtype=float)
+        return xr.DataArray(plain, dims=(*_PLAIN_DIMS[plain.ndim], "age"))
+    column = xr.DataArray(values.to_numpy(dtype=float).T, dims=("population", "age")[-values.ndim :])
+    if isinstance(values, pd.DataFrame):
+        column = column.assign_coords(population=[str(label) for label in values.columns])
+    if values.index.name is None and isinstance(values.index, pd.RangeIndex):
+        return column  # row numbers, perhaps of a slice of a file
+    return column.assign_coords(age=values.index.to_numpy())
 
 
 def _to_pandas(name: str, values: Any, dims: tuple[str, ...]) -> Any:

@@ -6,7 +6,6 @@ import pytest
 import xarray as xr
 
 from bayesmort import DataError, DataWarning, LifeTable, value_book
-from bayesmort.actuarial import cohort_table
 from bayesmort.tables import PeriodTable
 
 
@@ -29,7 +28,7 @@ def test_each_draw_is_the_sum_of_the_lives_annuities_on_their_own_cohorts(book, 
     assert len(forecast.sweeps) == 1
     value = stressed = 0
     for life in book.itertuples():
-        table = cohort_table(forecast.surface, 2021 - life.age).sel(population=life.population)
+        table = forecast.cohort(2021 - life.age).sel(population=life.population)
         lighter = LifeTable((0.8 * table.qx).where(table.qx.age < 120, 1))
         value += life.amount * table.annuity(life.age, curve, deferral=life.deferral, **terms).values
         stressed += life.amount * lighter.annuity(life.age, curve, deferral=life.deferral, **terms).values
@@ -42,7 +41,7 @@ def test_each_draw_is_the_sum_of_the_lives_annuities_on_their_own_cohorts(book, 
 
 def test_sweeping_one_population_at_a_time_changes_nothing(book, rates, held, monkeypatch):
     together = value_book(book, held(rates), 0.02)
-    monkeypatch.setattr("bayesmort.actuarial.book_tables._VALUES_A_SWEEP", 1)
+    monkeypatch.setattr("bayesmort.actuarial.portfolio.mortality._VALUES_A_SWEEP", 1)
     forecast = held(rates)
     xr.testing.assert_allclose(value_book(book, forecast, 0.02).by_population, together.by_population)
     assert [populations for _, populations in forecast.sweeps] == [["female"], ["male"]]
@@ -100,7 +99,7 @@ def test_tables_by_population_and_by_cohort_can_be_mixed(book, makeham):
 
 
 def test_a_life_table_with_draws_and_populations_is_a_source(book, rates, held):
-    table = cohort_table(held(rates).surface, 1960)
+    table = held(rates).cohort(1960)
     expected = 1000 * table.annuity(65, 0.02).sel(population="male")
     np.testing.assert_allclose(value_book(book[:1], table, 0.02).value, expected)
 

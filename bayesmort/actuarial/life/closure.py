@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit, logit
 
-from bayesmort.actuarial.conversion import to_hazard
+from bayesmort.data.conversion import from_hazard, to_hazard
 from bayesmort.errors import DataError, ForecastWarning, warn
 
 CLOSURES = ("kannisto", "linear", None)
@@ -74,7 +74,7 @@ def _kannisto(qx: np.ndarray, ages: range, beyond: np.ndarray) -> np.ndarray:
         )
     # The oldest ages set the level, so that the curve joins the data without a step.
     oldest = usable & (np.cumsum(usable[..., ::-1], axis=-1)[..., ::-1] <= _LEVEL_AGES)
-    return -np.expm1(-expit(_mean(y, oldest) + np.maximum(slope, 0) * (beyond - _mean(x, oldest))))
+    return from_hazard(expit(_mean(y, oldest) + np.maximum(slope, 0) * (beyond - _mean(x, oldest))))
 
 
 def _mean(values: np.ndarray, counted: np.ndarray) -> np.ndarray:

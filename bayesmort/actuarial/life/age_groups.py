@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from bayesmort.actuarial.conversion import CONVERSIONS, to_hazard, to_probability
+from bayesmort.data.conversion import CONVERSIONS, from_hazard, to_hazard, to_probability, uniform_qx
 from bayesmort.errors import DataError, check_choice
 
 _STEEPEST = 0.5  # change in log mortality per year of age
@@ -46,7 +46,7 @@ class SingleAges:
         width, slope = self.widths[group], self._slope(rates, group)
         shares = np.exp(slope[..., None] * np.arange(width))
         shares /= shares.sum(axis=-1, keepdims=True)
-        return -np.expm1(-self._hazard(rates[..., group].astype(float), width, slope)[..., None] * shares)
+        return from_hazard(self._hazard(rates[..., group].astype(float), width, slope)[..., None] * shares)
 
     def _hazard(self, rate: np.ndarray, width: int, slope: np.ndarray) -> np.ndarray:
         """Minus the log of the chance of surviving a whole group."""
@@ -54,7 +54,7 @@ class SingleAges:
             return to_hazard(rate)
         total = width * rate
         if self.conversion == "uniform-deaths":
-            return to_hazard(np.minimum(total / (1 + total / 2), 1))
+            return to_hazard(np.minimum(uniform_qx(total), 1))
         if self.conversion == "exponential":
             return total
         # A central rate leans towards the group's younger ages, where more are alive (Greville's correction).

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bayesmort.actuarial.interest import Interest, discount
+from bayesmort.actuarial.life.survival import spread_over_years
 from bayesmort.actuarial.payments import annuity_payments
-from bayesmort.actuarial.survival import spread_over_years
 from bayesmort.data.dataset import OLDEST_AGE
 
 YEARS = OLDEST_AGE + 25  # nobody is alive this long after the valuation, under any closure

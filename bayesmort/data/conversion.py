@@ -1,4 +1,6 @@
-"""Central death rates to one-year probabilities, and back."""
+"""Central death rates m to one-year probabilities q, and back, and the exposures that go with each."""
+
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +16,7 @@ _INFANT_KNOTS = ((0.0, 0.0201, 0.0760), (0.1492, 0.1085, 0.3066))
 def to_probability(mx: np.ndarray, ages: np.ndarray, conversion: str) -> np.ndarray:
     """One-year probabilities from central rates, with age on the last axis."""
     check_choice("conversion", conversion, CONVERSIONS)
-    qx = mx / (1 + mx / 2) if conversion == "uniform-deaths" else -np.expm1(-mx)
+    qx = uniform_qx(mx) if conversion == "uniform-deaths" else from_hazard(mx)
     if conversion != "exponential":
         infant = mx[..., ages == 0]
         qx[..., ages == 0] = infant / (1 + (1 - np.interp(infant, *_INFANT_KNOTS)) * infant)
@@ -24,7 +26,7 @@ def to_probability(mx: np.ndarray, ages: np.ndarray, conversion: str) -> np.ndar
 def to_central_rate(qx: np.ndarray, ages: np.ndarray, conversion: str) -> np.ndarray:
     """The inverse of `to_probability`."""
     check_choice("conversion", conversion, CONVERSIONS)
-    mx = qx / (1 - qx / 2) if conversion == "uniform-deaths" else to_hazard(qx)
+    mx = uniform_mx(qx) if conversion == "uniform-deaths" else to_hazard(qx)
     if conversion != "exponential":
         rate = infant = qx[..., ages == 0]
         for _ in range(10):  # each pass gains nearly two digits
@@ -37,3 +39,28 @@ def to_hazard(qx: np.ndarray) -> np.ndarray:
     """The cumulative force of mortality, -log(1 - q); infinite where death is certain."""
     with np.errstate(divide="ignore"):
         return -np.log1p(-qx)
+
+
+def from_hazard(hazard: Any) -> Any:
+    """The probability of dying, 1 - exp(-H). With a constant force over one year, H is m."""
+    return -np.expm1(-hazard)
+
+
+def uniform_qx(mx: Any) -> Any:
+    """q = m / (1 + m/2), for deaths spread evenly over the year."""
+    return mx / initial_exposure(1, mx)
+
+
+def uniform_mx(qx: Any) -> Any:
+    """m = q / (1 - q/2), for deaths spread evenly over the year."""
+    return qx / central_exposure(1, qx)
+
+
+def initial_exposure(central: Any, deaths: Any) -> Any:
+    """The lives at the start of the year: those who die live half of it, on average."""
+    return central + deaths / 2
+
+
+def central_exposure(initial: Any, deaths: Any) -> Any:
+    """The person-years lived: the inverse of `initial_exposure`."""
+    return initial - deaths / 2

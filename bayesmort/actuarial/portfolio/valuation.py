@@ -10,18 +10,17 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from bayesmort.actuarial.annuitants import read_book
-from bayesmort.actuarial.book_flows import YEARS, Contract
-from bayesmort.actuarial.book_tables import Group, from_forecast, from_tables
-from bayesmort.actuarial.book_value import BookValue
 from bayesmort.actuarial.interest import Interest
-from bayesmort.actuarial.reading import SurfaceReader
-from bayesmort.actuarial.survival import Survival, warn_if_cut_short
+from bayesmort.actuarial.life.survival import Survival, warn_if_cut_short
+from bayesmort.actuarial.portfolio.cash_flows import YEARS, Contract
+from bayesmort.actuarial.portfolio.members import read_book
+from bayesmort.actuarial.portfolio.mortality import Group, from_forecast, from_tables
+from bayesmort.actuarial.portfolio.result import BookValue
+from bayesmort.actuarial.surface import Projected, SurfaceReader
 from bayesmort.errors import check_count
 
 _SIMULATED_LIVES = 1_000
 _SCENARIOS = 4_000  # of individual deaths, when mortality has no draws to set the number
-_FORECAST_OPTIONS = ("past", "conversion", "closure", "last_age")
 
 
 def value_book(
@@ -35,7 +34,10 @@ def value_book(
     indexation: float = 0.0,
     stress: float = 0.2,
     seed: int | None = 0,
-    **options: Any,
+    past: str = "fitted",
+    conversion: str | None = None,
+    closure: str | None = "kannisto",
+    last_age: int | None = None,
 ) -> BookValue:
     """Value a book of life annuities, with its cash flows and its longevity risk.
 
@@ -56,8 +58,8 @@ def value_book(
         The permanent fall in every probability of death that is shown beside the risk.
     seed : int or None
         Seeds the individual deaths in `total`. Nothing else is random.
-    **options
-        For a forecast: `past`, `conversion`, `closure` and `last_age`, as for `Forecast.cohort`.
+    past, conversion, closure, last_age
+        For a forecast only, as for `Forecast.cohort`.
 
     Returns
     -------
@@ -67,21 +69,19 @@ def value_book(
     """
     if isinstance(stress, bool) or not isinstance(stress, numbers.Real) or not 0 <= stress < 1:
         raise ValueError(f"stress must be from 0 to below 1, such as 0.2 for a 20% fall; got {stress!r}.")
-    is_forecast = hasattr(source, "_surface")
-    if unknown := [name for name in options if not is_forecast or name not in _FORECAST_OPTIONS]:
-        raise TypeError(
-            f"value_book cannot use {unknown[0]}= here. Only a forecast takes further options: "
-            f"{', '.join(_FORECAST_OPTIONS)}."
-        )
+    reader = None
+    if isinstance(source, Projected):
+        reader = SurfaceReader(source.rate_surface(past), conversion, closure, last_age)
+    elif (past, conversion, closure, last_age) != ("fitted", None, "kannisto", None):
+        raise TypeError("past, conversion, closure and last_age apply to a forecast, not to a table.")
     contract = Contract(interest, frequency, timing, indexation)
     year = None if year is None else check_count("year", year, 0)
-    if is_forecast:
-        reader = SurfaceReader(source._surface(past=options.pop("past", "fitted")), **options)
-        year = reader.surface.last_observed_year + 1 if year is None else year
+    if reader and year is None:
+        year = reader.surface.last_observed_year + 1
     lives, unused = read_book(book, year)
     # The largest annuities skew the total, so their deaths are simulated. The rest add up to a normal.
     lives["simulated"] = lives["amount"].rank(method="first", ascending=False) <= _SIMULATED_LIVES
-    if is_forecast and year is not None:
+    if reader and year is not None:
         draws, groups = from_forecast(reader, lives, year)
     else:
         draws, groups = from_tables(source, lives, year)
@@ -141,5 +141,5 @@ def _add_up(
         stress=stress,
         individual_sd=float(np.sqrt(variance.mean())),
         lives=count,
-        _notes=tuple(notes),
+        notes=tuple(notes),
     )

@@ -5,24 +5,24 @@ from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from bayesmort.actuarial.columns import as_column, check_ages, refuse
-from bayesmort.actuarial.conversion import to_central_rate, to_probability
-from bayesmort.actuarial.display import as_html, as_text
+from bayesmort.actuarial.inputs import life_column, refuse_cell, whole_numbers
 from bayesmort.actuarial.interest import Interest, discount
+from bayesmort.actuarial.life.survival import Survival, blocks, warn_if_cut_short
 from bayesmort.actuarial.payments import annuity_payments, benefits, check_years, periods
-from bayesmort.actuarial.survival import Survival, blocks, warn_if_cut_short
+from bayesmort.data.conversion import from_hazard, to_central_rate, to_probability
+from bayesmort.display import Displayed, Overview
 from bayesmort.errors import DataError, check_choice
 
 Age: TypeAlias = float | Iterable[float]
 Value: TypeAlias = Any  # a float for one table at one age, otherwise a DataArray
 
 RADIX = 100_000.0
+_ROWS_SHOWN = 14
 
 
-class LifeTable:
+class LifeTable(Displayed):
     """One-year probabilities of death by single age, and the values that follow from them.
 
     A value is a float for a single table at one age. Otherwise it is a DataArray that keeps the table's
@@ -52,7 +52,7 @@ class LifeTable:
     """
 
     def __init__(self, qx: Any, ages: Iterable[int] | None = None, *, name: str | None = None) -> None:
-        self._qx = as_column("qx", qx, ages, most=1)
+        self._qx = life_column("qx", qx, ages, most=1)
         self._qx.values.flags.writeable = False
         self._name = name
 
@@ -75,13 +75,13 @@ class LifeTable:
             q = 1 - exp(-m), or q = m / (1 + m/2). Both allow at age 0 for infants dying early in the
             year. "exponential" is 1 - exp(-m) at every age, 0 included.
         """
-        rates = as_column("mx", mx, ages)
+        rates = life_column("mx", mx, ages)
         return cls(rates.copy(data=to_probability(rates.values, rates["age"].values, conversion)), name=name)
 
     @classmethod
     def from_px(cls, px: Any, ages: Iterable[int] | None = None, *, name: str | None = None) -> "LifeTable":
         """Build a table from one-year probabilities of survival; the arguments are as for `LifeTable`."""
-        return cls(1 - as_column("px", px, ages, most=1), name=name)
+        return cls(1 - life_column("px", px, ages, most=1), name=name)
 
     @classmethod
     def from_lx(cls, lx: Any, ages: Iterable[int] | None = None, *, name: str | None = None) -> "LifeTable":
@@ -90,12 +90,14 @@ class LifeTable:
         The column does not say how many die at its last age. If anybody is alive there, the table stops
         one age earlier, and they die within the year as in any table whose last q is below 1.
         """
-        alive = as_column("lx", lx, ages)
+        alive = life_column("lx", lx, ages)
         if alive.sizes["age"] < 2:
             raise DataError("lx has only one age. Give the survivors at two ages or more.")
         now, later = alive.values[..., :-1], alive.values[..., 1:]
-        refuse(alive.isel(age=[0]), now[..., :1] == 0, "Somebody must be alive at the first age")
-        refuse(alive.isel(age=slice(1, None)), later > now, "That is more than at the age before. Correct it")
+        refuse_cell(alive.isel(age=[0]), now[..., :1] == 0, "Somebody must be alive at the first age")
+        refuse_cell(
+            alive.isel(age=slice(1, None)), later > now, "That is more than at the age before. Correct it"
+        )
         qx = np.divide(now - later, now, out=np.ones_like(now), where=now > 0)
         lived = now.reshape(-1, now.shape[-1]).any(axis=0)
         return cls(alive.isel(age=slice(-1)).copy(data=qx).isel(age=lived), name=name)
@@ -118,8 +120,8 @@ class LifeTable:
                 f"The law a + b c^x needs b above 0 and c above 1; got b={float(np.min(b)):g}, "
                 f"c={float(np.min(c)):g}. If it is written a + b exp(k x), pass c=exp(k)."
             )
-        age = xr.DataArray(labels := check_ages(ages), coords={"age": labels})
-        return cls(-np.expm1(-a - b * c ** age.astype(float) * (c - 1) / np.log(c)), name=name)
+        age = xr.DataArray(labels := whole_numbers("the law", "age", ages).to_numpy(), coords={"age": labels})
+        return cls(from_hazard(a + b * c ** age.astype(float) * (c - 1) / np.log(c)), name=name)
 
     @property
     def ages(self) -> range:
@@ -375,13 +377,7 @@ class LifeTable:
         labels = mine.isel(age=0, drop=True) + theirs.isel(age=0, drop=True)
         return _plain(labels.copy(data=total).rename("joint_annuity"))
 
-    def __repr__(self) -> str:
-        return as_text(*self._overview())
-
-    def _repr_html_(self) -> str:
-        return as_html(*self._overview())
-
-    def _overview(self) -> tuple[str, pd.DataFrame, list[str]]:
+    def _overview(self) -> Overview:
         first, last = self.ages[0], self.ages[-1]
         sizes = "".join(f", {dim}: {size:,}" for dim, size in self._qx.sizes.items() if dim != "age")
         title = f"LifeTable{f' {self._name}' if self._name else ''} (ages {first}-{last}{sizes})"
@@ -393,7 +389,7 @@ class LifeTable:
         notes = ["Means over the draws."] if draws else []
         if Survival(self._qx.values).outliving() > 1e-4:
             notes.append(f"Those who outlive age {last} are taken to die at {last + 1}.")
-        return title, frame, notes
+        return Overview(title, table=frame, notes=notes, max_rows=_ROWS_SHOWN)
 
     def _column(self, name: str, values: np.ndarray) -> xr.DataArray:
         return self._qx.copy(deep=False, data=values).rename(name)

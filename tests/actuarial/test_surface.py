@@ -4,7 +4,6 @@ import pytest
 import xarray as xr
 
 import bayesmort as bm
-from bayesmort.actuarial import cohort_table, improvement_table, period_table
 
 
 @pytest.mark.parametrize("sex", ["male", "female", "total"])
@@ -16,12 +15,12 @@ def test_italian_cohorts_match_the_lifecontingencies_vignette(shared, held, sex)
     italy = bm.datasets.load("italy", sex=sex).sel(age=slice(99))
     mx = (italy.deaths / italy.exposure).rename("mx").reindex(year=range(1872, 2125))
     mx.loc[{"year": slice(2015, None)}] = future
-    surface = held(mx, 2014).surface
+    forecast = held(mx, 2014)
 
     expected = pd.read_csv(folder / "cohort_results.csv").query("series == @sex")
     assert len(expected) == 9
     for row in expected.itertuples():
-        table = cohort_table(surface, row.cohort, conversion="exponential", closure="linear")
+        table = forecast.cohort(row.cohort, conversion="exponential", closure="linear")
         e0 = table.expectancy(0, kind="curtate").item()
         deferred = table.annuity(65, 1.04 / 1.02 - 1, deferral=12).item()
         monthly = table.annuity(65, 1.04 / 1.02 - 1, frequency=12).item()
@@ -35,7 +34,7 @@ def test_italian_cohorts_match_the_lifecontingencies_vignette(shared, held, sex)
 
 def test_a_cohort_follows_the_diagonal_from_the_first_age_covered_in_one_sweep(rates, held):
     forecast = held(rates)
-    table = cohort_table(forecast.surface, 1960)
+    table = forecast.cohort(1960)
     assert table.ages == range(40, 121)
     assert table.qx.dims == ("chain", "draw", "population", "age")
     assert list(table.qx.sex.values) == ["f", "m"]
@@ -45,46 +44,44 @@ def test_a_cohort_follows_the_diagonal_from_the_first_age_covered_in_one_sweep(r
 
 
 def test_options_select_from_the_same_table(rates, held):
-    surface = held(rates).surface
-    for read, year in ((cohort_table, 1960), (period_table, 2030)):
-        part = read(surface, year, populations="male", from_age=95)
-        xr.testing.assert_allclose(
-            part.qx, read(surface, year).qx.sel(population=["male"], age=slice(95, None))
-        )
+    forecast = held(rates)
+    for read, year in ((forecast.cohort, 1960), (forecast.period, 2030)):
+        part = read(year, populations="male", from_age=95)
+        xr.testing.assert_allclose(part.qx, read(year).qx.sel(population=["male"], age=slice(95, None)))
 
 
 def test_kannisto_closure_recovers_a_logistic_law_in_every_draw(rates, held):
-    surface = held(rates).surface
-    for read, year in ((cohort_table, 1960), (period_table, 2030)):
-        closed = read(surface, year, last_age=85).qx
-        xr.testing.assert_allclose(closed, read(surface, year).qx)
+    forecast = held(rates)
+    for read, year in ((forecast.cohort, 1960), (forecast.period, 2030)):
+        closed = read(year, last_age=85).qx
+        xr.testing.assert_allclose(closed, read(year).qx)
         assert (closed.sel(age=120) == 1).all()
 
 
 @pytest.mark.parametrize(("last_age", "years"), [(84, 0.35), (89, 0.1), (94, 0.05)])
 def test_kannisto_closure_comes_close_to_the_real_rates_it_replaces(shared, held, last_age, years):
     data = bm.read_hmd(shared / "data" / "hmd", countries=["FRATNP", "USA"]).sel(year=[2010])
-    surface = held((data.deaths / data.exposure).rename("mx")).surface
-    closed, real = (period_table(surface, 2010, last_age=age).expectancy(65) for age in (last_age, 101))
+    forecast = held((data.deaths / data.exposure).rename("mx"))
+    closed, real = (forecast.period(2010, last_age=age).expectancy(65) for age in (last_age, 101))
     np.testing.assert_allclose(closed, real, atol=years)
 
 
 def test_no_closure_adds_no_ages(rates, held):
-    assert period_table(held(rates).surface, 2030, closure=None).ages == range(100)
+    assert held(rates).period(2030, closure=None).ages == range(100)
 
 
 def test_an_open_last_group_is_not_read_as_a_single_age(rates, held):
     pooled = rates.where(rates.age < 99, 0.9).assign_coords(age_width=("age", [1.0] * 99 + [np.inf]))
-    xr.testing.assert_allclose(*(period_table(held(each).surface, 2030).qx for each in (pooled, rates)))
+    xr.testing.assert_allclose(*(held(each).period(2030).qx for each in (pooled, rates)))
 
 
 def test_a_short_horizon_says_how_long_it_must_be(rates, held):
-    surface = held(rates).surface
-    cohort_table(surface, 1971)
+    forecast = held(rates)
+    forecast.cohort(1971)
     with pytest.raises(bm.DataError, match=r"horizon of 51 years, to 2071.*forecast\(51\).*last_age=98"):
-        cohort_table(surface, 1972)
+        forecast.cohort(1972)
     with pytest.raises(bm.DataError, match="horizon of 60 years"):
-        period_table(surface, 2080)
+        forecast.period(2080)
 
 
 @pytest.mark.parametrize(
@@ -100,31 +97,31 @@ def test_a_short_horizon_says_how_long_it_must_be(rates, held):
 )
 def test_a_bad_request_is_named(rates, held, year, options, message):
     with pytest.raises(ValueError, match=message):
-        cohort_table(held(rates).surface, year, **options)
+        held(rates).cohort(year, **options)
 
 
 def test_a_missing_observed_rate_is_named_and_a_zero_is_kept(rates, held):
     rates.loc[{"population": "male", "age": 45, "year": 2005}] = np.nan
     rates.loc[{"age": 90, "year": 2010}] = 0
-    surface = held(rates).surface
+    forecast = held(rates)
     with pytest.raises(bm.DataError, match="'male', age 45, year 2005"):
-        cohort_table(surface, 1960)
-    assert cohort_table(surface, 1960, from_age=46).ages[0] == 46
-    qx = period_table(surface, 2010).qx
+        forecast.cohort(1960)
+    assert forecast.cohort(1960, from_age=46).ages[0] == 46
+    qx = forecast.period(2010).qx
     assert (qx.sel(age=90) == 0).all()
-    np.testing.assert_allclose(qx.sel(age=105), period_table(surface, 2010, last_age=89).qx.sel(age=105))
+    np.testing.assert_allclose(qx.sel(age=105), forecast.period(2010, last_age=89).qx.sel(age=105))
 
 
 def test_doubtful_closures_warn(rates, held):
     with pytest.warns(bm.ForecastWarning, match="end at age 60"):
-        period_table(held(rates).surface, 2030, last_age=60)
+        held(rates).period(2030, last_age=60)
     with pytest.warns(bm.ForecastWarning, match="does not rise"):
-        period_table(held(rates.where(rates.age < 85, 0.01)).surface, 2030)
+        held(rates.where(rates.age < 85, 0.01)).period(2030)
 
 
 def test_a_gap_in_the_ages_is_refused(rates, held):
     with pytest.raises(bm.DataError, match="no rate for age 50"):
-        period_table(held(rates.drop_sel(age=50)).surface, 2030)
+        held(rates.drop_sel(age=50)).period(2030)
 
 
 def abridge(rates, name):
@@ -142,36 +139,36 @@ def abridge(rates, name):
 
 def test_abridged_ages_keep_each_groups_probability(rates, held):
     groups = abridge(rates, "qx")
-    table = period_table(held(groups).surface, 2030)
+    table = held(groups).period(2030)
     for age, width in zip(groups.age.values, groups.age_width.values, strict=True):
         np.testing.assert_allclose(1 - table.survival(age, width), groups.sel(age=age, year=2030))
 
 
 @pytest.mark.parametrize("name", ["qx", "mx"])
 def test_abridged_ages_give_nearly_the_expectancy_of_single_ages(rates, held, name):
-    grouped, single = (cohort_table(held(each).surface, 1960) for each in (abridge(rates, name), rates))
+    grouped, single = (held(each).cohort(1960) for each in (abridge(rates, name), rates))
     np.testing.assert_allclose(grouped.expectancy(65), single.expectancy(65), atol=0.03)
 
 
 def test_each_single_age_of_an_abridged_cohort_is_read_from_its_own_year(rates, held):
-    surface = held(abridge(rates, "qx")).surface
-    cohort = cohort_table(surface, 1960).qx
+    forecast = held(abridge(rates, "qx"))
+    cohort = forecast.cohort(1960).qx
     for age in (65, 67, 69):
-        np.testing.assert_allclose(cohort.sel(age=age), period_table(surface, 1960 + age).qx.sel(age=age))
+        np.testing.assert_allclose(cohort.sel(age=age), forecast.period(1960 + age).qx.sel(age=age))
 
 
 def test_spanish_regions_keep_their_probabilities_zeros_included(shared, held):
     qx = bm.datasets.load("spain_regions").qx
-    table = period_table(held(qx).surface, 2019).sel(chain=0, draw=0)
+    table = held(qx).period(2019).sel(chain=0, draw=0)
     assert (qx.sel(year=2019) == 0).any()
     for age, width in zip(qx.age.values, qx.age_width.values, strict=True):
         np.testing.assert_allclose(1 - table.survival(age, width), qx.sel(age=age, year=2019), atol=1e-14)
 
 
 def test_base_table_and_factors_rebuild_the_mean_forecast(rates, held):
-    surface = held(rates).surface
-    export = improvement_table(surface, from_age=60).loc["male"]
+    forecast = held(rates)
+    export = forecast.improvement_table(from_age=60).loc["male"]
     assert list(export.columns) == ["base_year", "qx", *range(2020, 2070)]
     rebuilt = export["qx"] * (1 - export[list(range(2020, 2045))]).prod(axis=1)
-    mean = period_table(surface, 2045, from_age=60).qx.sel(population="male").mean(["chain", "draw"])
+    mean = forecast.period(2045, from_age=60).qx.sel(population="male").mean(["chain", "draw"])
     np.testing.assert_allclose(rebuilt, mean)

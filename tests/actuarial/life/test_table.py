@@ -118,7 +118,7 @@ def test_a_list_of_spot_rates_starts_at_one_year():
 
 @pytest.mark.parametrize("fractional", FRACTIONAL)
 def test_many_tables_give_the_values_of_each_alone(makeham, fractional, monkeypatch):
-    monkeypatch.setattr("bayesmort.actuarial.survival._BLOCK", 100)
+    monkeypatch.setattr("bayesmort.actuarial.life.survival._BLOCK", 100)
     power = xr.DataArray([[0.5, 1], [2, 3]], {"draw": [0, 1], "population": ["a", "b"]})
     many = LifeTable(1 - makeham.px**power)
     values = many.annuity([65, 70.5], 0.02, frequency=12, fractional=fractional)
@@ -172,9 +172,9 @@ def test_a_table_cannot_be_changed_through_its_input_or_its_columns():
         (lambda: LifeTable([0.1, 1.2], ages=[60, 61]), "qx is 1.2 at age 61"),
         (lambda: LifeTable([np.nan, 1], ages=[60, 61]), "qx is nan at age 60"),
         (lambda: LifeTable([0.1, 1], ages=[60, 65]), "from 60 to 65"),
-        (lambda: LifeTable([0.1, 1], ages=range(3)), "3 ages"),
-        (lambda: LifeTable(pd.Series([0.1, 1])), "Say which ages"),
-        (lambda: LifeTable(pd.Series([0.1, 1], [60, 61]), ages=[0, 1]), "labelled 60 to 61"),
+        (lambda: LifeTable([0.1, 1], ages=range(3)), "2 values for 3 ages"),
+        (lambda: LifeTable(pd.Series([0.1, 1])), "not labelled by age"),
+        (lambda: LifeTable(pd.Series([0.1, 1], [60, 61]), ages=[0, 1]), "labelled with ages 60-61"),
         (lambda: LifeTable(["a"], ages=[0]), "must be numbers"),
         (lambda: LifeTable.from_lx([5, 6], ages=[0, 1]), "lx is 6 at age 1"),
         (lambda: LifeTable.from_mx([-1], ages=[0]), "mx is -1"),
