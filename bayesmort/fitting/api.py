@@ -19,7 +19,7 @@ from bayesmort.inference.settings import Settings
 from bayesmort.inference.shocks import check_shock_years, warn_of_undeclared_shock, with_shock_effects
 from bayesmort.models import Model, Prior
 from bayesmort.models.builder import Builder
-from bayesmort.models.cells import Cells
+from bayesmort.models.observation.cells import Cells
 from bayesmort.models.registry import as_model
 
 _LEAST_YEARS = 3
@@ -36,17 +36,17 @@ class Problem:
 
     @classmethod
     def pose(cls, data: Any, model: Model, method: str, shock_years: Any = ()) -> "Problem":
-        method = model._method(method)
-        data = model._prepare(check_data(data))
+        method = model.fitting_method(method)
+        data = model.prepare_data(check_data(data))
         check_fit_ready(data)
-        model, years = model._resolve(data, method), check_shock_years(shock_years, data)
-        if method == "mle" and (model.priors or model._likelihood(data).kind == "mixed"):
+        model, years = model.resolve(data, method), check_shock_years(shock_years, data)
+        if method == "mle" and (model.priors or model.likelihood_for(data).kind == "mixed"):
             raise ValueError(
                 "method='mle' takes neither priors nor the negative binomial. Use 'laplace' or 'nuts'."
             )
         cells = cells_to_fit(model, data, years)
         seen = cells.years_observed
-        counts = seen.any(0, keepdims=True).sum(1) if model._shares_trends() else seen.sum(1)
+        counts = seen.any(0, keepdims=True).sum(1) if model.shares_trends() else seen.sum(1)
         if counts.min() < _LEAST_YEARS or not seen.any(1).all():
             raise DataError(
                 f"Population {cells.populations[seen.sum(1).argmin()]!r} has {seen.sum(1).min()} usable "
@@ -56,7 +56,7 @@ class Problem:
 
     def build(self) -> Builder:
         import_quietly()
-        return self.model._build(self.model._extend(self.cells), self.model._likelihood(self.data))
+        return self.model.build(self.model.extend_cells(self.cells), self.model.likelihood_for(self.data))
 
 
 def chosen_model(model: Any, likelihood: str | None, priors: Mapping[str, Prior] | None) -> Model:
@@ -131,13 +131,13 @@ def fit(
 
 
 def fit_with(data: xr.Dataset, model: Model, settings: Settings, seed: int, shock_years: Any) -> Fit:
-    settings = replace(settings, method=model._method(settings.method))
+    settings = replace(settings, method=model.fitting_method(settings.method))
     with noting_warnings() as warnings:
         problem = Problem.pose(data, model, settings.method, shock_years)
         shocks = warn_of_undeclared_shock(problem.cells, problem.shock_years)
         warn_of_odd_years(problem.cells, shocks)
         solution = solve(
-            problem.model, problem.cells, problem.model._likelihood(problem.data), settings, seed
+            problem.model, problem.cells, problem.model.likelihood_for(problem.data), settings, seed
         )
     estimate = Estimate(problem.model, problem.data, solution.posterior, settings.method, problem.shock_years)
     estimate = with_shock_effects(estimate, np.random.default_rng([seed, 1]))

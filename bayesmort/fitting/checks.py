@@ -14,7 +14,7 @@ def by_cell(estimate: Estimate, values: np.ndarray, name: str) -> xr.DataArray:
 
 def residuals(estimate: Estimate) -> xr.DataArray:
     cells = estimate.cells
-    sign = np.sign(cells.rate - cells.scale.mean(estimate.predictor))
+    sign = np.sign(cells.rate - cells.link.mean(estimate.predictor))
     standard = sign * np.sqrt(np.maximum(cells.deviances(estimate.predictor), 0) / estimate.dispersion)
     return by_cell(estimate, standard, "residual")
 
@@ -27,11 +27,11 @@ def replicate(estimate: Estimate, count: int, rng: np.random.Generator) -> np.nd
     years, size = range(cells.years[0], cells.years[-1] + 1), np.where(cells.observed, cells.size, 1)
     drawn = np.empty((count, *cells.shape))
     for at, predictor in enumerate(estimate.predictors(years, np.arange(cells.shape[0]), count)):
-        mean = cells.scale.mean(predictor)
+        mean = cells.link.mean(predictor)
         drawn[..., at] = likelihood.draw(
             rng, mean, size[..., at], likelihood.variance_ratio(phi, mean, size[..., at])
         )
-    return np.where(cells.observed, cells.scale.to_data(drawn), np.nan)
+    return np.where(cells.observed, cells.link.to_data(drawn), np.nan)
 
 
 def log_likelihood(estimate: Estimate) -> xr.DataArray:

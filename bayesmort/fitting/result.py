@@ -26,7 +26,7 @@ from bayesmort.inference.estimate import Estimate
 from bayesmort.inference.libraries import inference_data
 from bayesmort.inference.settings import Settings
 from bayesmort.models import Structure
-from bayesmort.models.constraints import on_first_elements
+from bayesmort.models.terms.identifiability import on_first_elements
 
 
 class Fit(Displayed):
@@ -80,7 +80,7 @@ class Fit(Displayed):
         estimate, years = self._estimate, self.data["year"].values
 
         def sweep(span: range, populations: np.ndarray) -> Iterator[np.ndarray]:
-            return map(estimate.cells.scale.rates, estimate.predictors(span, populations))
+            return map(estimate.cells.link.rates, estimate.predictors(span, populations))
 
         coords = draw_coords(self.data, (estimate.posterior.sizes["chain"], estimate.posterior.sizes["draw"]))
         return draws_array(sweep, coords, range(years[0], years[-1] + 1), rate_name(self.data))
@@ -231,7 +231,7 @@ class Fit(Displayed):
         estimate = self._estimate
         draws = "" if estimate.count == 1 else f", {estimate.count:,} draws (seed {self.seed})"
         facts = {
-            "model": f"{self.model!r}, {self.model._describe(self.data)}",
+            "model": f"{self.model!r}, {self.model.describe(self.data)}",
             "data": describe_data(self.data),
             "method": self.method + draws,
             "checks": str(self.diagnostics),

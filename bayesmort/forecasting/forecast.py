@@ -279,7 +279,7 @@ class Forecast(Displayed):
                 yield np.broadcast_to(rates[..., year - self.years[0]], (count, *rates.shape[:2]))
             return
         sweeps = (
-            map(part.estimate.cells.scale.rates, part.estimate.predictors(years, populations, part.count))
+            map(part.estimate.cells.link.rates, part.estimate.predictors(years, populations, part.count))
             for part in self._parts.values()
         )
         for slabs in zip(*sweeps, strict=True):
@@ -308,7 +308,7 @@ class Forecast(Displayed):
                     )
 
         # A logit model of counts fitted q = m / (1 + m/2), and its tables should get that q back.
-        logit = all(part.estimate.cells.scale.binomial for part in self._parts.values())
+        logit = all(part.estimate.cells.link.binomial for part in self._parts.values())
         name: Any = rate_name(self.data)
         conversion = "uniform-deaths" if logit and name == "mx" else "constant-force"
         years = range(int(self.data["year"][0]), self.years.stop)

@@ -11,8 +11,8 @@ from bayesmort.forecasting.arima import continue_arima, fit_arima
 from bayesmort.forecasting.options import Options
 from bayesmort.forecasting.walks import Steps, autoregression, learn_steps, long_run_mean
 from bayesmort.inference.estimate import Estimate, averaged
-from bayesmort.models.base import Trend, companion
-from bayesmort.models.steps import STUDENT_DEGREES
+from bayesmort.models.protocol import Trend
+from bayesmort.models.time_series import STUDENT_DEGREES, hyperparameter
 
 INDEX_STREAM = 0
 _DEFAULT_DYNAMICS = {"walk": "random walk with drift", "reverting": "AR(1)", "cohort": "ARIMA(1, 1, 0)"}
@@ -36,7 +36,7 @@ class _Index:
         return f"{self.name}[{self.label}]" if self.label else self.name
 
     def get(self, role: str) -> np.ndarray:
-        return self.row[companion(role, self.name)].values
+        return self.row[hyperparameter(role, self.name)].values
 
 
 @dataclass
@@ -51,9 +51,9 @@ class Extension:
     def __post_init__(self) -> None:
         drawn = self.estimate.values(self.count)
         past = drawn if "parameters" in self.options.sources else averaged(drawn, self.count)
-        trends = self.estimate.model._trends()
+        trends = self.estimate.model.trends()
         if "drift" in self.options.sources:
-            drifts = (companion("drift", name) for trend in trends for name in trend.names)
+            drifts = (hyperparameter("drift", name) for trend in trends for name in trend.names)
             past = past.assign({name: drawn[name] for name in drifts if name in drawn})
         self._past = past
         extended = {}
@@ -92,7 +92,7 @@ class Extension:
 
     def _joint_shocks(self, trend: Trend, rng: np.random.Generator) -> np.ndarray | None:
         """The shocks of each element of an index, if the posterior holds their correlation matrix."""
-        if (correlation := self._past.get(companion("correlation", trend.names[0]))) is None:
+        if (correlation := self._past.get(hyperparameter("correlation", trend.names[0]))) is None:
             return None
         places = correlation.shape[: correlation.ndim // 2]
         root = np.linalg.cholesky(correlation.values.reshape(np.prod(places), -1))
@@ -126,7 +126,7 @@ class Extension:
         if not index.past.any():
             return np.zeros((self.count, self.options.horizon))
         of_one = "population" in self._past[index.name].dims
-        own = trend.kind == "reverting" or (of_one and self.estimate.model._shares_trends())
+        own = trend.kind == "reverting" or (of_one and self.estimate.model.shares_trends())
         rule = "random-walk" if trend.kind == "cohort" else self.options.rule(index.name, index.label, own)
         if rule != "random-walk":
             return self._arima(index, None if rule == "auto" else tuple(map(int, rule)), own, rng)
@@ -146,7 +146,7 @@ class Extension:
         known = index.past[:, years[0] : years[-1] + 1]
         order, fit = fit_arima(known.mean(0), order, own, index.title)
         self.dynamics[index.title] = f"ARIMA{order}"
-        if companion("drift", index.name) in self.estimate.model.priors:
+        if hyperparameter("drift", index.name) in self.estimate.model.priors:
             warn(f"ARIMA dynamics estimate the drift of {index.name} without your prior.", ForecastWarning)
         return continue_arima(known, order, fit, index.shocks[0], "drift" in self.options.sources, rng)
 
@@ -160,7 +160,7 @@ class Extension:
         steps = Steps.independent(drift, sigma)
         passing, pace = options.transient_shocks and "shocks" in options.sources, "misfit" in options.sources
         if (passing or pace) and index.informed.sum() >= _LEAST_YEARS_TO_LEARN and sigma.all():
-            believed = companion("drift", index.name) in self.estimate.model.priors
+            believed = hyperparameter("drift", index.name) in self.estimate.model.priors
             keep = believed or "drift" not in options.sources
             steps = learn_steps(
                 index.past, index.informed, drift, sigma, rng, passing=passing, pace=pace, keep_drift=keep

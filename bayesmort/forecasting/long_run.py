@@ -5,7 +5,7 @@ import xarray as xr
 
 from bayesmort.errors import ForecastWarning, warn
 from bayesmort.inference.estimate import Estimate
-from bayesmort.models.base import companion
+from bayesmort.models.time_series import hyperparameter
 
 _FADING_YEARS = 15.0
 _SMOOTHING_YEARS = 12.0
@@ -17,15 +17,15 @@ _FASTEST_FALL = 0.05
 def yearly_trend(estimate: Estimate, values: xr.Dataset) -> np.ndarray:
     """The change in the predictor that one year's drift brings, over (draw, population, age)."""
     model, cells = estimate.model, estimate.cells
-    walks = [name for trend in model._trends() if trend.kind == "walk" for name in trend.names]
-    if any(trend.kind == "series" for trend in model._trends()):
+    walks = [name for trend in model.trends() if trend.kind == "walk" for name in trend.names]
+    if any(trend.kind == "series" for trend in model.trends()):
         return values["drift"].transpose("draw", "population", "age").values
     values = estimate.structural(values)
-    drifted = values.assign({name: values[name] + values[companion("drift", name)] for name in walks})
+    drifted = values.assign({name: values[name] + values[hyperparameter("drift", name)] for name in walks})
     drifted = drifted.transpose("draw", ...)
     last, everyone = cells.years[-1], np.arange(len(cells.populations))
-    change = model._surface(drifted, cells)(last, everyone) - model._surface(values, cells)(last, everyone)
-    return change + model._steady_trend(values, cells)
+    change = model.surface(drifted, cells)(last, everyone) - model.surface(values, cells)(last, everyone)
+    return change + model.steady_trend(values, cells)
 
 
 def trend_smoothing(estimate: Estimate) -> np.ndarray:

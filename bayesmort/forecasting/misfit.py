@@ -16,7 +16,7 @@ from bayesmort.forecasting.age_correlation import age_correlation_root
 from bayesmort.forecasting.kalman import SLOPE_DECAY, run_filters
 from bayesmort.forecasting.walks import fading
 from bayesmort.inference.estimate import Estimate
-from bayesmort.models.cells import Cells, pooled_ratio
+from bayesmort.models.observation.cells import Cells, pooled_ratio
 
 _RHO = (0.5, 0.8, 0.93, 0.98)
 _LEVEL_SD = (0.002, 0.005, 0.01, 0.017, 0.028, 0.045, 0.075, 0.13)
@@ -108,7 +108,7 @@ def learn_misfit(estimate: Estimate) -> Misfit:
     least = floor / dispersion
     residuals, variances = cells.residuals(estimate.structural_predictor, dispersion[..., None])
     shared = None
-    if len(cells.populations) > 1 and model._shares_trends():
+    if len(cells.populations) > 1 and model.shares_trends():
         weights = 1 / (variances + 0.02**2)
         weights /= np.maximum(weights.sum(0), 1e-300)
         common = (weights * residuals).sum(0, keepdims=True)
@@ -124,7 +124,7 @@ def learn_misfit(estimate: Estimate) -> Misfit:
     else:
         own_variance = np.where(cells.observed, variances, 0)
     own_variance = own_variance * np.maximum(_noise_ratio(residuals, own_variance), least)[..., None]
-    own = _learn_layer(residuals, own_variance, cells.ages, model._fits_each_level())
+    own = _learn_layer(residuals, own_variance, cells.ages, model.fits_each_level())
     noise = own.noise_multiple[..., None] * own_variance
     if shared is not None:
         noise = noise + shared.noise_multiple[..., None] * common_variance

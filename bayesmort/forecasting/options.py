@@ -61,7 +61,7 @@ def check_options(
     dynamics: Any = "random-walk",
     exposure: Any = None,
 ) -> Options:
-    horizon, method = check_count("horizon", horizon), model._method(method)
+    horizon, method = check_count("horizon", horizon), model.fitting_method(method)
     if horizon > LONGEST_HORIZON:
         raise ValueError(f"horizon is a number of years ahead, at most {LONGEST_HORIZON}; got {horizon}.")
     if sources is None:
@@ -75,7 +75,7 @@ def check_options(
     rules = _rules(dynamics)
     if isinstance(rules, dict):
         indices = [
-            name for trend in model._trends() if trend.kind in ("walk", "reverting") for name in trend.names
+            name for trend in model.trends() if trend.kind in ("walk", "reverting") for name in trend.names
         ]
         for key in rules:
             check_choice("Each key of dynamics", key, (*indices, *data["population"].values))

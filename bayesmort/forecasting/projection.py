@@ -18,7 +18,7 @@ from bayesmort.forecasting.options import Options
 from bayesmort.inference.estimate import Estimate
 from bayesmort.inference.threads import one_thread
 from bayesmort.limits import check_limit
-from bayesmort.models.base import Surface
+from bayesmort.models.protocol import Surface
 
 _SHARED_STREAM, _OWN_STREAM, _NOISE_STREAM = 1, 2, 3
 _POINT_ESTIMATE_DRAWS = 4000
@@ -62,7 +62,7 @@ class Projection:
         long_run.warn_of_rising_mortality(estimate, self.options.horizon, self._smooths_trends)
         everyone = np.arange(len(estimate.cells.populations))
         some = extension.values.isel(draw=slice(None, None, max(self.count // 200, 1)))
-        final = np.median(estimate.model._surface(some, estimate.cells)(self.years[-1], everyone), axis=0)
+        final = np.median(estimate.model.surface(some, estimate.cells)(self.years[-1], everyone), axis=0)
         final = final + self._smoothing * long_run.smoothed_years(self.options.horizon)
         long_run.warn_of_implausible_rates(estimate, final, self.years[-1])
         if not self._series_walk:
@@ -83,7 +83,7 @@ class Projection:
 
     def sweep(self, years: range, populations: np.ndarray, predictive: bool = False) -> Iterator[np.ndarray]:
         """Rates on the data's scale, over (draw, population, age), for each of some future years."""
-        scale = self.estimate.cells.scale
+        scale = self.estimate.cells.link
         offset = self._jump_off(populations)
         for year, departure in zip(
             range(self.years[0], years[-1] + 1), self._departures(populations), strict=False
@@ -102,11 +102,11 @@ class Projection:
             values = self.estimate.structural(values)
         if self._series_walk and "drift" not in self.options.sources:
             values = values.assign(drift=values["drift"] * 0 + self.estimate.mean_values["drift"].values)
-        return self.estimate.model._surface(values, self.estimate.cells)
+        return self.estimate.model.surface(values, self.estimate.cells)
 
     @cached_property
     def _series_walk(self) -> bool:
-        return any(trend.kind == "series" for trend in self.estimate.model._trends())
+        return any(trend.kind == "series" for trend in self.estimate.model.trends())
 
     @property
     def _smooths_trends(self) -> bool:
@@ -133,7 +133,7 @@ class Projection:
 
     @cached_property
     def _last_observed(self) -> np.ndarray:
-        scale, rates = self.estimate.cells.scale, observed_rates(self.estimate.data).values
+        scale, rates = self.estimate.cells.link, observed_rates(self.estimate.data).values
         with np.errstate(divide="ignore", invalid="ignore"):
             return scale.predictor(scale.from_data(rates[np.arange(len(rates)), :, self._last_years]))
 
@@ -217,7 +217,11 @@ class Projection:
         observed = np.empty_like(mean)
         for column, at in enumerate(populations):
             expected, lives = mean[:, column], size[at]
-            if exposure is not None and estimate.cells.scale.binomial and estimate.cells.scale.name == "mx":
+            if (
+                exposure is not None
+                and estimate.cells.link.binomial
+                and estimate.cells.link.rate_name == "mx"
+            ):
                 lives = lives / central_exposure(1, expected)
             ratio = phi[at] if learned else estimate.likelihood.variance_ratio(phi[at], expected, lives)
             rng = self.options.rng(_NOISE_STREAM, at, year)

@@ -134,7 +134,7 @@ class Density:
                     tape.copy(form)
                 return first
 
-            layout = [populations, ages, years, len(builder.products), cells.scale.binomial]
+            layout = [populations, ages, years, len(builder.products), cells.link.binomial]
             layout += [place([builder.level], ages), place([builder.log_dispersion], ages)]
             layout += [place([loading for loading, _ in builder.products], ages)]
             layout += [place([index for _, index in builder.products], years), -1]
@@ -142,7 +142,7 @@ class Density:
                 by_year = pt.broadcast_to(builder.rest, cells.shape).swapaxes(1, 2)
                 layout[-1] = tape.copy(lower(by_year)).flat[0]
             blocks = np.stack([cells.size * cells.rate, cells.size], axis=1).swapaxes(2, 3)
-            best = (cells.size * cells.scale.saturated(cells.rate)).sum(-1)
+            best = (cells.size * cells.link.saturated(cells.rate)).sum(-1)
             data = np.concatenate([blocks.ravel(), best.ravel(), cells.degrees.sum(-1).ravel()])
         tape.copy(tape.add(*(term.summed(tuple(range(len(term.shape)))) for term in terms)))
         return (*tape.arrays(), np.array([*layout, tape.size], dtype=np.int64), data)

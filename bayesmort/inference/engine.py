@@ -15,8 +15,8 @@ from bayesmort.inference.settings import Settings
 from bayesmort.inference.threads import one_thread
 from bayesmort.limits import check_limit
 from bayesmort.models.base import Model
-from bayesmort.models.cells import Cells
-from bayesmort.models.likelihoods import Likelihood
+from bayesmort.models.observation.cells import Cells
+from bayesmort.models.observation.likelihoods import Likelihood
 from bayesmort.models.structure import Structure
 
 # PyTensor's settings are global, so models are built one at a time.
@@ -32,10 +32,10 @@ class Solution:
 
 def solve(model: Model, cells: Cells, likelihood: Likelihood, settings: Settings, seed: int) -> Solution:
     rng = np.random.default_rng(seed)
-    extended = model._extend(cells)
+    extended = model.extend_cells(cells)
     unsettled: list[str] = []
     with one_thread():
-        own = model._solve(extended, likelihood, settings.method, settings.chains, settings.draws, rng)
+        own = model.solve(extended, likelihood, settings.method, settings.chains, settings.draws, rng)
         if own is not None:
             posterior = _labelled(own, extended, cells)
             chained = posterior.attrs.pop("markov_chains", False)
@@ -74,7 +74,7 @@ def _bayesian(
     from bayesmort.inference.laplace import approximate
 
     with _building:
-        density = Density(model._build(extended, likelihood), fused=likelihood.kind != "mixed")
+        density = Density(model.build(extended, likelihood), fused=likelihood.kind != "mixed")
     count = settings.chains * settings.draws
     check_limit("VALUES", count * len(density.start), "Draws × parameters", "Ask for fewer draws")
     approximation = approximate(density, rng)

@@ -9,14 +9,14 @@ import xarray as xr
 
 from bayesmort.errors import noting_warnings
 from bayesmort.models.base import Model
-from bayesmort.models.cells import Cells
-from bayesmort.models.likelihoods import Likelihood, log_dispersion
+from bayesmort.models.observation.cells import Cells
+from bayesmort.models.observation.likelihoods import Likelihood, log_dispersion
 from bayesmort.models.registry import from_json, to_json
 from bayesmort.storage import Record
 
 
 def cells_to_fit(model: Model, data: xr.Dataset, shock_years: tuple[int, ...]) -> Cells:
-    cells = Cells.from_data(data, model._likelihood(data).link)
+    cells = Cells.from_data(data, model.likelihood_for(data).link)
     clipped = (cells.cohort_index < model.clip) | (cells.cohort_index >= len(cells.cohorts) - model.clip)
     return cells.without(clipped | np.isin(cells.years, shock_years))
 
@@ -37,7 +37,7 @@ class Estimate:
 
     @property
     def likelihood(self) -> Likelihood:
-        return self.model._likelihood(self.data)
+        return self.model.likelihood_for(self.data)
 
     @property
     def count(self) -> int:
@@ -77,15 +77,15 @@ class Estimate:
     @cached_property
     def structural_predictor(self) -> np.ndarray:
         """The predictor from which the misfit is measured."""
-        return self._past(self.structural(self.mean_values)) if self.model._misfit_terms() else self.predictor
+        return self._past(self.structural(self.mean_values)) if self.model.misfit_terms() else self.predictor
 
     def structural(self, values: xr.Dataset) -> xr.Dataset:
         """The values with the model's own account of the misfit set to zero."""
-        terms = (values[name] for name in self.model._misfit_terms())
+        terms = (values[name] for name in self.model.misfit_terms())
         return values.assign({term.name: (term.dims, np.broadcast_to(0.0, term.shape)) for term in terms})
 
     def _past(self, values: xr.Dataset) -> np.ndarray:
-        surface, everyone = self.model._surface(values, self.cells), np.arange(self.cells.shape[0])
+        surface, everyone = self.model.surface(values, self.cells), np.arange(self.cells.shape[0])
         return np.stack([surface(year, everyone)[0] for year in self.cells.years], axis=-1)
 
     @cached_property
@@ -93,7 +93,7 @@ class Estimate:
         """Each cell's variance as a multiple of the Poisson or binomial one, over (population, age, year)."""
         cells = self.cells
         phi = np.exp(self.log_dispersion(self.mean_values)[0, ..., None])
-        ratio = self.likelihood.variance_ratio(phi, cells.scale.mean(self.predictor), cells.size)
+        ratio = self.likelihood.variance_ratio(phi, cells.link.mean(self.predictor), cells.size)
         return np.broadcast_to(ratio, cells.shape)
 
     def log_dispersion(self, values: xr.Dataset) -> np.ndarray:
@@ -106,7 +106,7 @@ class Estimate:
     ) -> Iterator[np.ndarray]:
         """The predictor of each past year, over (draw, population, age), with any declared shock."""
         values = self.values(count)
-        surface = self.model._surface(values, self.cells)
+        surface = self.model.surface(values, self.cells)
         for year in years:
             shock = (
                 values["shock"].sel(shock_year=year).values[:, populations] if year in self.shock_years else 0

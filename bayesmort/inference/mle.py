@@ -8,12 +8,13 @@ import xarray as xr
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from bayesmort.models.cells import Cells
-from bayesmort.models.components import Fixed, Level, Loading
+from bayesmort.models.observation.cells import Cells
 from bayesmort.models.point import as_posterior
-from bayesmort.models.start import fill_gaps, starting_values
 from bayesmort.models.structure import Structure
-from bayesmort.models.terms import Terms, Values
+from bayesmort.models.terms.age import Fixed, Level, Loading
+from bayesmort.models.terms.initial import starting_values
+from bayesmort.models.terms.predictor import Terms, Values
+from bayesmort.models.time_series import fill_gaps
 
 _MOST_STEPS = 300
 _SCORING_STEPS = 5
@@ -23,9 +24,9 @@ _DENSE_PARAMETERS = 450
 
 def maximum_likelihood(model: Structure, cells: Cells) -> tuple[xr.Dataset, list[str]]:
     """The estimate as a posterior of one draw, and the parameters on which the optimiser did not settle."""
-    whole = model._terms(cells)
+    whole = model.terms(cells)
     values, unsettled = whole.neutral(), []
-    for group, products in model._stages(cells):
+    for group, products in model.stages(cells):
         everyone = len(group) == len(cells.populations)
         components = {
             name: whole.components[name] if everyone else replace(whole.components[name], by_population=False)
@@ -46,9 +47,9 @@ def maximum_likelihood(model: Structure, cells: Cells) -> tuple[xr.Dataset, list
                 values[name] = fitted[name]
     for name, component in whole.components.items():
         if isinstance(component, Level):
-            values[name] = component._completed(cells, values[name])
-    variables = {name: (whole.components[name]._dims(), values[name]) for name in whole.free}
-    return as_posterior(xr.Dataset(variables), model._trends(), cells, whole.predictor(values)), unsettled
+            values[name] = component.completed(cells, values[name])
+    variables = {name: (whole.components[name].dims(), values[name]) for name in whole.free}
+    return as_posterior(xr.Dataset(variables), model.trends(), cells, whole.predictor(values)), unsettled
 
 
 def _best_fit(terms: Terms, offset: np.ndarray) -> tuple[Values, bool]:
@@ -59,9 +60,9 @@ def _best_fit(terms: Terms, offset: np.ndarray) -> tuple[Values, bool]:
     values = terms.rescale(values)
     for name in terms.free:
         component = terms.components[name]
-        if component._axis in ("year", "cohort"):
+        if component.axis in ("year", "cohort"):
             seen = terms.gather(name, terms.cells.observed.astype(float)) > 0
-            values[name] = fill_gaps(values[name], seen, trending=component._axis == "year")
+            values[name] = fill_gaps(values[name], seen, trending=component.axis == "year")
     return values, converged
 
 
@@ -101,14 +102,14 @@ def _descend(terms: Terms, values: Values, offset: np.ndarray) -> tuple[Values, 
     (deviance, predictor), damping = deviance_at(values), 1e-4
     floor = 1e-12 * (cells.size * cells.rate).sum()
     for count in range(_MOST_STEPS):
-        mean = cells.scale.mean(predictor)
+        mean = cells.link.mean(predictor)
         slopes = np.column_stack(
             [np.broadcast_to(terms.slope(values, name), cells.shape).ravel() for name in firsts]
         )
         excess = cells.size * (cells.rate - mean)
         gradient = np.bincount(columns.ravel(), (slopes * excess.reshape(-1, 1)).ravel(), ends[-1])
         information = _information(
-            columns, slopes, (cells.size * cells.scale.variance(mean)).ravel(), ends[-1]
+            columns, slopes, (cells.size * cells.link.variance(mean)).ravel(), ends[-1]
         )
         if count >= _SCORING_STEPS and isinstance(information, np.ndarray):
             # Where a factor explains little, steps by the expected information alone are very slow.
@@ -137,7 +138,7 @@ def _constraints(terms: Terms, firsts: dict[str, int], count: int) -> np.ndarray
     rows = []
     for name, first in firsts.items():
         if not isinstance(component := terms.components[name], Fixed):
-            own = component._constraints(terms.cells)
+            own = component.constraints(terms.cells)
             rows.append(np.pad(own, ((0, 0), (first, count - first - own.shape[1]))))
     return np.vstack(rows)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from bayesmort.errors import DataWarning, warn
-from bayesmort.models.cells import Cells
+from bayesmort.models.observation.cells import Cells
 
 _NEIGHBOURS = 6
 _LEAST_YEARS = 6

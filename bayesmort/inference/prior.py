@@ -27,8 +27,8 @@ def draw_from_prior(builder: Builder, draws: int, seed: int) -> xr.Dataset:
         for name, values in zip(names, parameters, strict=True)
     }
     variables |= {
-        "rates": (dims, cells.scale.rates(predictor)),
-        "predictive": (dims, cells.scale.to_data(predictive)),
+        "rates": (dims, cells.link.rates(predictor)),
+        "predictive": (dims, cells.link.to_data(predictive)),
     }
     dataset = xr.Dataset(variables, {"chain": [0], "draw": np.arange(draws)})
     return dataset.assign_coords({dim: labels for dim, labels in cells.coords.items() if dim in dataset.dims})

@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayesmort.errors import DataError, ForecastWarning, noting_warnings, warn
 from bayesmort.inference.estimate import Estimate
-from bayesmort.models.cells import Cells
+from bayesmort.models.observation.cells import Cells
 
 _RECENT_YEARS = 5
 _LEAST_HISTORY = 8
@@ -38,9 +38,9 @@ def with_shock_effects(estimate: Estimate, rng: np.random.Generator) -> Estimate
     if not estimate.shock_years:
         return estimate
     with noting_warnings(hold=True):
-        cells = Cells.from_data(estimate.data, estimate.cells.scale.link)
+        cells = Cells.from_data(estimate.data, estimate.cells.link.name)
     residuals, variances = cells.residuals(estimate.predictor, estimate.dispersion)
-    surface, everyone = estimate.model._surface(estimate.values(), estimate.cells), np.arange(cells.shape[0])
+    surface, everyone = estimate.model.surface(estimate.values(), estimate.cells), np.arange(cells.shape[0])
     effects = []
     for year in estimate.shock_years:
         at = year - cells.years[0]

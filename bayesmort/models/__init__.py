@@ -1,23 +1,24 @@
 """The models, and the parts from which users can declare their own. Importing one registers its name."""
 
-from bayesmort.models.acfm import ACFM
-from bayesmort.models.additive import Additive
-from bayesmort.models.apc import APC
 from bayesmort.models.base import Model
-from bayesmort.models.cbd import CBD, M6, M7
-from bayesmort.models.cfm import CFM
 from bayesmort.models.classical_lc import ClassicalLC
-from bayesmort.models.components import Fixed, Level, Loading
 from bayesmort.models.gamm import GAMM
-from bayesmort.models.joint_k import JointK
-from bayesmort.models.lee_carter import LC
-from bayesmort.models.multiplicative import Multiplicative
 from bayesmort.models.naive import Naive
-from bayesmort.models.plat import Plat
 from bayesmort.models.priors import Prior as Prior
-from bayesmort.models.renshaw_haberman import RH
 from bayesmort.models.structure import Structure
-from bayesmort.models.trends import Cohort, Period
+from bayesmort.models.structures.acfm import ACFM
+from bayesmort.models.structures.additive import Additive
+from bayesmort.models.structures.apc import APC
+from bayesmort.models.structures.cbd import CBD, M6, M7
+from bayesmort.models.structures.cfm import CFM
+from bayesmort.models.structures.joint_k import JointK
+from bayesmort.models.structures.lee_carter import LC
+from bayesmort.models.structures.multiplicative import Multiplicative
+from bayesmort.models.structures.plat import Plat
+from bayesmort.models.structures.renshaw_haberman import RH
+from bayesmort.models.terms.age import Fixed, Level, Loading
+from bayesmort.models.terms.cohort import Cohort
+from bayesmort.models.terms.period import Period
 
 __all__ = [
     "ACFM",

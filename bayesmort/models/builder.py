@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesmort.models.cells import Cells
+from bayesmort.models.observation.cells import Cells
 from bayesmort.models.priors import Prior
 
 POSITIVE = (0.0, np.inf)

@@ -8,13 +8,14 @@ import xarray as xr
 from bayesmort.data.dataset import rate_name
 from bayesmort.data.grouping import group_ages
 from bayesmort.errors import DataError, DataWarning, check_choice, check_count, warn
-from bayesmort.models.base import Model, Surface, Trend
+from bayesmort.models.base import Model
 from bayesmort.models.builder import Builder
-from bayesmort.models.cells import Cells
-from bayesmort.models.lee_carter import LC
-from bayesmort.models.likelihoods import Likelihood
+from bayesmort.models.observation.cells import Cells
+from bayesmort.models.observation.likelihoods import Likelihood
 from bayesmort.models.point import as_posterior
-from bayesmort.models.start import fill_gaps
+from bayesmort.models.protocol import Surface, Trend
+from bayesmort.models.structures.lee_carter import LC
+from bayesmort.models.time_series import fill_gaps
 
 _MOST_SWEEPS = 2000
 
@@ -48,10 +49,10 @@ class ClassicalLC(Model):
                 "The classical-lc model takes neither priors nor the negative binomial. Use 'lc'."
             )
 
-    def _method(self, requested: str) -> str:
+    def fitting_method(self, requested: str) -> str:
         return "mle"
 
-    def _prepare(self, data: xr.Dataset) -> xr.Dataset:
+    def prepare_data(self, data: xr.Dataset) -> xr.Dataset:
         ages = data["age"].values
         if self.last_age is None or self.last_age == ages[-1]:
             return data
@@ -67,7 +68,7 @@ class ClassicalLC(Model):
             )
         return group_ages(data, [*ages[ages <= self.last_age], ages[-1] + data["age_width"].values[-1]])
 
-    def _solve(
+    def solve(
         self,
         cells: Cells,
         likelihood: Likelihood,
@@ -101,7 +102,7 @@ class ClassicalLC(Model):
             }
         )
         values = values if len(kt) > 1 else values.squeeze("population")
-        posterior = as_posterior(values, self._trends(), cells, ax[..., None] + bx[..., None] * kt[:, None])
+        posterior = as_posterior(values, self.trends(), cells, ax[..., None] + bx[..., None] * kt[:, None])
         if not settled.all():
             posterior.attrs["complaint"] = (
                 f"the SVD of {cells.populations[settled.argmin()]!r} did not settle around its missing "
@@ -110,26 +111,26 @@ class ClassicalLC(Model):
         exact = likelihood.kind == "exact"
         return posterior.drop_vars(["dispersion_population", "dispersion_age"] if exact else [])
 
-    def _build(self, cells: Cells, likelihood: Likelihood) -> Builder:
+    def build(self, cells: Cells, likelihood: Likelihood) -> Builder:
         raise ValueError("The classical-lc model is solved by SVD, and has no PyMC model. Use 'lc'.")
 
-    def _trends(self) -> tuple[Trend, ...]:
+    def trends(self) -> tuple[Trend, ...]:
         return (Trend("walk", ("kt",)),)
 
-    def _surface(self, values: xr.Dataset, cells: Cells) -> Surface:
-        return LC()._surface(values, cells)
+    def surface(self, values: xr.Dataset, cells: Cells) -> Surface:
+        return LC().surface(values, cells)
 
-    def _describe(self, data: xr.Dataset) -> str:
-        return f"SVD on the {self._likelihood(data).link} scale"
+    def describe(self, data: xr.Dataset) -> str:
+        return f"SVD on the {self.likelihood_for(data).link} scale"
 
-    def _shares_trends(self) -> bool:
+    def shares_trends(self) -> bool:
         return False
 
 
 def _finite_levels(cells: Cells) -> np.ndarray:
     """The rates on the link's scale, once those of 0 or 1 are moved inside."""
     zero = cells.observed & (cells.rate == 0)
-    one = cells.observed & cells.scale.binomial & (cells.rate >= 1)
+    one = cells.observed & cells.link.binomial & (cells.rate >= 1)
     usable = cells.observed & ~zero & ~one
     if (bare := ~usable.any(-1)).any():
         population, age = np.argwhere(bare)[0]
@@ -148,7 +149,7 @@ def _finite_levels(cells: Cells) -> np.ndarray:
         )
     lowest = np.where(usable, cells.rate, np.inf).min(-1, keepdims=True)
     highest = np.where(usable, cells.rate, 0).max(-1, keepdims=True)
-    return cells.scale.predictor(np.where(usable, cells.rate, np.where(one, (1 + highest) / 2, lowest / 2)))
+    return cells.link.predictor(np.where(usable, cells.rate, np.where(one, (1 + highest) / 2, lowest / 2)))
 
 
 def _decompose(level: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
@@ -173,9 +174,9 @@ def _matching_deaths(cells: Cells, ax: np.ndarray, bx: np.ndarray, start: np.nda
     deaths, kt = (cells.size * cells.rate).sum(1), start
     with np.errstate(all="ignore"):
         for _ in range(50):
-            mean = cells.scale.mean(ax[..., None] + bx[..., None] * kt[:, None])
+            mean = cells.link.mean(ax[..., None] + bx[..., None] * kt[:, None])
             expected = (cells.size * mean).sum(1)
-            slope = (cells.size * cells.scale.variance(mean) * bx[..., None]).sum(1) / expected
+            slope = (cells.size * cells.link.variance(mean) * bx[..., None]).sum(1) / expected
             gap = np.log(deaths / expected)
             kt = kt + gap / slope
     solved = (abs(gap) < 1e-9) & np.isfinite(kt)

@@ -4,11 +4,13 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.errors import DataWarning, warn
-from bayesmort.models.base import Model, Surface, Trend
+from bayesmort.models.base import Model
 from bayesmort.models.builder import Builder
-from bayesmort.models.cells import Cells
-from bayesmort.models.likelihoods import Likelihood
-from bayesmort.models.start import fill_gaps, working_response
+from bayesmort.models.observation.cells import Cells
+from bayesmort.models.observation.likelihoods import Likelihood
+from bayesmort.models.observation.working import working_response
+from bayesmort.models.protocol import Surface, Trend
+from bayesmort.models.time_series import fill_gaps
 
 
 class Naive(Model):
@@ -20,7 +22,7 @@ class Naive(Model):
 
     name = "naive"
 
-    def _solve(
+    def solve(
         self,
         cells: Cells,
         likelihood: Likelihood,
@@ -53,13 +55,13 @@ class Naive(Model):
             {"drift": (dims, drift), "sigma": (dims, sigma), "level": (("population", "age", "year"), level)}
         )
 
-    def _build(self, cells: Cells, likelihood: Likelihood) -> Builder:
+    def build(self, cells: Cells, likelihood: Likelihood) -> Builder:
         raise ValueError("The naive model is solved exactly, and has no PyMC model.")
 
-    def _trends(self) -> tuple[Trend, ...]:
+    def trends(self) -> tuple[Trend, ...]:
         return (Trend("series", ("kt",)),)
 
-    def _surface(self, values: xr.Dataset, cells: Cells) -> Surface:
+    def surface(self, values: xr.Dataset, cells: Cells) -> Surface:
         level, drift = values["level"].values, values["drift"].values
         last = len(cells.years) - 1 - np.argmax(cells.observed[..., ::-1], axis=-1)
 
@@ -70,26 +72,26 @@ class Naive(Model):
 
         return surface
 
-    def _describe(self, data: xr.Dataset) -> str:
-        return f"normal steps on the {self._likelihood(data).link} scale"
+    def describe(self, data: xr.Dataset) -> str:
+        return f"normal steps on the {self.likelihood_for(data).link} scale"
 
-    def _shares_trends(self) -> bool:
+    def shares_trends(self) -> bool:
         return False
 
 
 def _levels(cells: Cells) -> np.ndarray:
     """The observed rates on the link's scale, with gaps filled in."""
-    inside = (cells.rate > 0) & ~(cells.scale.binomial & (cells.rate >= 1))
+    inside = (cells.rate > 0) & ~(cells.link.binomial & (cells.rate >= 1))
     if (count := (cells.observed & ~inside).sum()) > 0:
         warn(
             f"Rates of 0 or 1 ({count} here) have no logarithm or logit. The naive model moves each halfway "
             "to the nearest other rate of its series.",
             DataWarning,
         )
-    typical = cells.scale.mean(working_response(cells)[0]).mean(-1, keepdims=True)
+    typical = cells.link.mean(working_response(cells)[0]).mean(-1, keepdims=True)
     lowest = np.where(inside, cells.rate, np.inf).min(-1, keepdims=True)
     highest = np.where(inside, cells.rate, 0).max(-1, keepdims=True)
     lowest = np.where(np.isfinite(lowest), lowest, np.minimum(typical, 0.5))
     rate = np.where(inside, cells.rate, np.where(cells.rate > 0, (1 + highest) / 2, lowest / 2))
-    level = cells.scale.predictor(rate).reshape(-1, len(cells.years))
+    level = cells.link.predictor(rate).reshape(-1, len(cells.years))
     return fill_gaps(level, cells.observed.reshape(level.shape), trending=True).reshape(cells.shape)

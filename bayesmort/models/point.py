@@ -5,8 +5,9 @@ from itertools import combinations
 import numpy as np
 import xarray as xr
 
-from bayesmort.models.base import Trend, companion
-from bayesmort.models.cells import Cells
+from bayesmort.models.observation.cells import Cells
+from bayesmort.models.protocol import Trend
+from bayesmort.models.time_series import hyperparameter
 
 
 def as_posterior(
@@ -20,12 +21,12 @@ def as_posterior(
             along = str(index.dims[-1])
             if trend.kind == "walk":
                 drift, sigma, standard[name] = _walk(index)
-                values[companion("drift", name)] = drift
+                values[hyperparameter("drift", name)] = drift
             else:
                 series = index.diff(along) if trend.kind == "cohort" else index
                 rho, sigma = _autoregression(series - series.mean(along), along)
-                values[companion("rho", name)] = rho
-            values[companion("sigma", name)] = sigma
+                values[hyperparameter("rho", name)] = rho
+            values[hyperparameter("sigma", name)] = sigma
         for first, second in combinations(standard, 2):
             values[f"correlation_{first}_{second}"] = xr.corr(
                 standard[first], standard[second], "year"

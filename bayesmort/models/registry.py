@@ -28,7 +28,7 @@ def to_json(model: Model) -> dict[str, Any]:
             "Give the class one, as in name = 'mine'."
         )
     priors = {name: prior._as_json() for name, prior in model.priors.items()}
-    return {"name": model.name, "options": {**model._options(), "priors": priors}}
+    return {"name": model.name, "options": {**model.options(), "priors": priors}}
 
 
 def from_json(specification: dict[str, Any]) -> Model:

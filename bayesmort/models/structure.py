@@ -8,15 +8,18 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.errors import DataError, DataWarning, warn
-from bayesmort.models.base import Model, Surface, Trend
+from bayesmort.models.base import Model
 from bayesmort.models.builder import Builder
-from bayesmort.models.cells import Cells
-from bayesmort.models.components import Component, Fixed, Level, Loading
-from bayesmort.models.followers import OwnIndex
-from bayesmort.models.likelihoods import Likelihood
-from bayesmort.models.start import starting_values
-from bayesmort.models.terms import Terms
-from bayesmort.models.trends import Cohort, Period, declare_walks
+from bayesmort.models.observation.cells import Cells
+from bayesmort.models.observation.likelihoods import Likelihood
+from bayesmort.models.protocol import Surface, Trend
+from bayesmort.models.terms.age import Fixed, Level, Loading
+from bayesmort.models.terms.cohort import Cohort
+from bayesmort.models.terms.component import Component
+from bayesmort.models.terms.initial import starting_values
+from bayesmort.models.terms.period import Period, declare_walks
+from bayesmort.models.terms.population import OwnIndex
+from bayesmort.models.terms.predictor import Terms
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -36,7 +39,7 @@ class Structure(Model):
         """The meaning of each name in the predictor."""
         raise NotImplementedError(f"{type(self).__name__} must define components().")
 
-    def _products(self) -> tuple[tuple[str, ...], ...]:
+    def products(self) -> tuple[tuple[str, ...], ...]:
         products = tuple(
             tuple(name.strip() for name in term.split("*")) for term in self.predictor.split("+")
         )
@@ -55,7 +58,7 @@ class Structure(Model):
                 )
         return products
 
-    def _terms(self, cells: Cells) -> Terms:
+    def terms(self, cells: Cells) -> Terms:
         components = self.components()
         if not self._pools_populations:
             several = len(cells.populations) > 1
@@ -63,9 +66,9 @@ class Structure(Model):
                 name: part if isinstance(part, Fixed) else replace(part, by_population=several)
                 for name, part in components.items()
             }
-        return Terms(self._products(), components, cells)
+        return Terms(self.products(), components, cells)
 
-    def _resolve(self, data: xr.Dataset, method: str) -> Model:
+    def resolve(self, data: xr.Dataset, method: str) -> Model:
         walks = sum(isinstance(part, Period) for part in self.components().values())
         if not self._pools_populations and data.sizes["age"] < (needed := walks + self._has_cohort()):
             raise DataError(f"The {self.name} model needs {needed} or more ages; got {data.sizes['age']}.")
@@ -80,8 +83,8 @@ class Structure(Model):
     def _has_cohort(self) -> bool:
         return any(isinstance(part, Cohort) for part in self.components().values())
 
-    def _build(self, cells: Cells, likelihood: Likelihood) -> Builder:
-        terms = self._terms(cells)
+    def build(self, cells: Cells, likelihood: Likelihood) -> Builder:
+        terms = self.terms(cells)
         guesses = starting_values(terms)
         builder = Builder(cells, self.priors, heavy_tails=self.innovations == "student")
         with builder.pymc_model:
@@ -93,7 +96,7 @@ class Structure(Model):
             tensors = declare_walks(builder, walks, confounded=self._has_cohort())
             for name, part in terms.components.items():
                 if name not in walks:
-                    tensors[name] = part._declare(name, builder, guesses[name])
+                    tensors[name] = part.declare(name, builder, guesses[name])
             for product in terms.products:
                 _add_product(builder, terms, {name: tensors[name] for name in product})
             start = terms.predictor({name: guess.value for name, guess in guesses.items()})
@@ -101,13 +104,13 @@ class Structure(Model):
         builder.check_priors()
         return builder
 
-    def _stages(self, cells: Cells) -> list[tuple[np.ndarray, tuple[tuple[str, ...], ...]]]:
+    def stages(self, cells: Cells) -> list[tuple[np.ndarray, tuple[tuple[str, ...], ...]]]:
         """For maximum likelihood: groups of populations, and the products fitted to each, in order."""
         everyone = np.arange(len(cells.populations))
         groups = [everyone] if self._pools_populations else list(everyone[:, None])
-        return [(group, self._products()) for group in groups]
+        return [(group, self.products()) for group in groups]
 
-    def _trends(self) -> tuple[Trend, ...]:
+    def trends(self) -> tuple[Trend, ...]:
         trends, walks = [], []
         for name, part in self.components().items():
             if isinstance(part, OwnIndex):
@@ -118,19 +121,19 @@ class Structure(Model):
                 trends.append(Trend("cohort", (name,)))
         return (Trend("walk", tuple(walks)), *trends) if walks else tuple(trends)
 
-    def _surface(self, values: xr.Dataset, cells: Cells) -> Surface:
-        components, products = self.components(), self._products()
+    def surface(self, values: xr.Dataset, cells: Cells) -> Surface:
+        components, products = self.components(), self.products()
         arrays = {}
         for name, part in components.items():
             if isinstance(part, Fixed):
-                arrays[name] = part._neutral(cells)[None, None]
+                arrays[name] = part.neutral(cells)[None, None]
                 continue
-            dims = ("draw", "population", part._axis or "age")
+            dims = ("draw", "population", part.axis or "age")
             variable = values[name].variable
             arrays[name] = variable.set_dims({dim: variable.sizes.get(dim, 1) for dim in dims}).values
 
         def factor(name: str, year: int, populations: np.ndarray) -> np.ndarray:
-            array, axis = arrays[name], components[name]._axis
+            array, axis = arrays[name], components[name].axis
             if axis == "year":
                 array = array[..., year - cells.years[0], None]
             elif axis == "cohort":
@@ -145,11 +148,11 @@ class Structure(Model):
 
         return surface
 
-    def _fits_each_level(self) -> bool:
+    def fits_each_level(self) -> bool:
         levels = (part for part in self.components().values() if isinstance(part, Level))
         return any(part.by_population or not self._pools_populations for part in levels)
 
-    def _shares_trends(self) -> bool:
+    def shares_trends(self) -> bool:
         return self._pools_populations
 
 
@@ -158,7 +161,7 @@ def _add_product(builder: Builder, terms: Terms, factors: dict[str, Any]) -> Non
 
     by_age, by_year, by_cohort = pt.ones((1, 1)), None, None
     for name, tensor in factors.items():
-        axis, tensor = terms.components[name]._axis, pt.as_tensor(tensor)
+        axis, tensor = terms.components[name].axis, pt.as_tensor(tensor)
         if axis == "year":
             by_year = tensor
         elif axis == "cohort":

@@ -149,7 +149,7 @@ def _heat_maps(panels: Panels, fit: Fit, values: xr.DataArray) -> tuple[str, str
 def _against_fitted(panels: Panels, fit: Fit, values: xr.DataArray) -> tuple[str, str, str, str]:
     estimate = fit._estimate
     places = fit.data.indexes["population"].get_indexer(values["population"].values)
-    rates = estimate.cells.scale.rates(estimate.predictor)[places]
+    rates = estimate.cells.link.rates(estimate.predictor)[places]
     for ax, fitted, cells in zip(panels.axes, rates, values.values, strict=True):
         style.log_scale(ax, "x")
         ax.plot(fitted[np.isfinite(cells)], cells[np.isfinite(cells)], alpha=0.45, **_POINTS)

@@ -152,7 +152,7 @@ def _convergence(fit: Fit) -> _Section:
     return _Section(
         "Convergence and fit",
         sentences.convergence(fit),
-        note=f"Model: {fit.model!r}, with the {fit.model._describe(fit.data)} likelihood.",
+        note=f"Model: {fit.model!r}, with the {fit.model.describe(fit.data)} likelihood.",
         figures=[
             _figure("The fitted parameters", partial(plot.parameters, fit)),
             _figure(

@@ -67,7 +67,7 @@ def local_workers(tasks: list[Task], cores: int) -> int:
     here = spread = start = 0.0
     for task in tasks:
         sampler, sizes = task.plan.sampler, task.training.sizes
-        method = task.model._method(sampler.method)
+        method = task.model.fitting_method(sampler.method)
         sampling = _CELL[method] * sizes["population"] * sizes["age"] * sizes["year"]
         chains = sampler.chains if method == "nuts" else 1
         here += _FOLD[method] + sampling / min(chains, cores)

@@ -29,7 +29,7 @@ def stacked_forecast(
     counts = dict(zip(weights.index, share_draws(weights.to_numpy(), draws).tolist(), strict=True))
     options = {**plan.forecast, "exposure": exposure}
     for model in (models[label] for label, count in counts.items() if count):
-        check_options(model, model._prepare(data), plan.sampler.method, horizon, **options)
+        check_options(model, model.prepare_data(data), plan.sampler.method, horizon, **options)
     sampler, parts, warnings = replace(plan.sampler, progress=progress), {}, list(caveats)
     seeds = np.random.SeedSequence(plan.seed).generate_state(len(counts)).tolist()
     for (label, count), seed in zip(counts.items(), seeds, strict=True):

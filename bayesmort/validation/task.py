@@ -54,7 +54,7 @@ class Task:
                 fit = fit_with(training, self.model, sampler, options.seed, shock_years)
                 projection = Projection(fit._estimate.thinned(FORECAST_DRAWS), options)
                 projection.check()
-                prediction = _scored(projection, self.model._prepare(test))
+                prediction = _scored(projection, self.model.prepare_data(test))
             except Exception as error:  # One bad fold must not cost the others. The result reports it.
                 return Failed.by(error, tuple(dict.fromkeys(messages)))
         warnings = tuple(dict.fromkeys(messages))

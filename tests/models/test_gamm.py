@@ -97,7 +97,7 @@ def test_the_cohort_trend_fades_unless_told_not_to(simulated):
         fitted = fit(simulated[0].data, GAMM(cohort_fade=fade), method="mle")
         values = fitted._estimate.values()
         still = values.reindex(year=np.arange(1980, 2300), method="ffill")
-        surface = fitted.model._surface(still, fitted._estimate.cells)
+        surface = fitted.model.surface(still, fitted._estimate.cells)
         return (surface(2299, [0]) - surface(2298, [0]))[0, 0], values["smooth_cohort"][0]
 
     change, smooth = yearly_change(15)

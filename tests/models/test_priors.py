@@ -4,8 +4,8 @@ from scipy import stats
 
 import bayesmort as bm
 from bayesmort.data import check_data
-from bayesmort.models.cells import Cells
-from bayesmort.models.likelihoods import LIKELIHOODS
+from bayesmort.models.observation.cells import Cells
+from bayesmort.models.observation.likelihoods import LIKELIHOODS
 from tests.simulation import simulate
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayesmort as bm
-from bayesmort.models import steps
+from bayesmort.models.terms import steps
 
 DRAWS = ["chain", "draw"]
 

@@ -29,7 +29,7 @@ from bayesmort.validation import running
 class Waiting(bm.models.CFM):
     name = "waiting"
 
-    def _extend(self, cells):
+    def extend_cells(self, cells):
         while cells.years[-1] == 2013 and Path("hold").exists():
             Path("waiting").touch()
             time.sleep(0.05)
@@ -130,7 +130,7 @@ def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(cv, qui
     class Doomed(bm.models.CFM):
         """The first worker to reach the second fold says who it is, and waits to be killed."""
 
-        def _extend(self, cells):
+        def extend_cells(self, cells):
             if cells.years[-1] == 2010 and not victim.exists():
                 victim.with_suffix(".new").write_text(str(os.getpid()))
                 victim.with_suffix(".new").rename(victim)

@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.errors import DataWarning, warn
-from bayesmort.models.cells import Cells
 from bayesmort.models.gamm.grouping import Grouping
-from bayesmort.models.start import fill_gaps, working_response
+from bayesmort.models.observation.cells import Cells
+from bayesmort.models.observation.working import working_response
+from bayesmort.models.time_series import fill_gaps
 
 # A short series cannot measure its own volatility, so a few steps of the usual size are added to it.
 _PRIOR_STEPS, _PRIOR_SIGMA = 2, 0.025
@@ -15,7 +16,7 @@ _MOST_AT_BOUNDS = 0.2
 
 def at_bounds(cells: Cells) -> np.ndarray:
     """The observed cells whose rate has no logarithm or logit."""
-    return cells.observed & ((cells.rate == 0) | (cells.scale.binomial & (cells.rate >= 1)))
+    return cells.observed & ((cells.rate == 0) | (cells.link.binomial & (cells.rate >= 1)))
 
 
 def observed_levels(cells: Cells) -> np.ndarray:
@@ -27,12 +28,12 @@ def observed_levels(cells: Cells) -> np.ndarray:
     response, weights = working_response(cells)
     usual = ((weights * response).sum(-1) / np.maximum(weights.sum(-1), 1e-300))[..., None]
     yearly = (weights * (response - usual)).sum((0, 1)) / np.maximum(weights.sum((0, 1)), 1e-300)
-    mean = cells.scale.mean(usual + yearly)
-    size = cells.size if cells.counted else weights / cells.scale.variance(mean)
+    mean = cells.link.mean(usual + yearly)
+    size = cells.size if cells.counted else weights / cells.link.variance(mean)
     rate = np.where(cells.rate > 0, cells.rate, mean / (1 + 2 * mean * size))
-    if cells.scale.binomial:
+    if cells.link.binomial:
         rate = np.where(rate < 1, rate, 1 - (1 - mean) / (1 + 2 * (1 - mean) * size))
-    return np.where(cells.observed, cells.scale.predictor(rate), 0)
+    return np.where(cells.observed, cells.link.predictor(rate), 0)
 
 
 def warn_of_sparse_bands(cells: Cells, grouping: Grouping) -> None:
@@ -77,7 +78,7 @@ def usual_distances(cells: Cells, kct: np.ndarray, grouping: Grouping) -> np.nda
     size, deaths, means = (
         of_sex @ (cells.size * values).sum(-1) for values in (1, cells.rate, grouping.spread(kct))
     )
-    known = (deaths > 0) & ~(cells.scale.binomial & (deaths >= size))
+    known = (deaths > 0) & ~(cells.link.binomial & (deaths >= size))
     if not known.all():
         sex, age = np.argwhere(~known)[0]
         warn(
@@ -86,7 +87,7 @@ def usual_distances(cells: Cells, kct: np.ndarray, grouping: Grouping) -> np.nda
             "Consider merging ages with bayesmort.group_ages.",
             DataWarning,
         )
-    crude = cells.scale.predictor(np.where(known, deaths / size, 0.5))
+    crude = cells.link.predictor(np.where(known, deaths / size, 0.5))
     return fill_gaps(crude, known, trending=False) - means / size
 
 

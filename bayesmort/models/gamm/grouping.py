@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.errors import DataError
-from bayesmort.models.cells import Cells
+from bayesmort.models.observation.cells import Cells
 
 _LEAST_YEARS = 3
 

@@ -8,15 +8,16 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.errors import DataError, DataWarning, check_choice, check_count, warn
-from bayesmort.models.base import Model, Surface, Trend
+from bayesmort.models.base import Model
 from bayesmort.models.builder import Builder
-from bayesmort.models.cells import Cells
 from bayesmort.models.gamm import covariates, posterior, predictor, sampling, terms
 from bayesmort.models.gamm.grouping import Grouping
 from bayesmort.models.gamm.regression import Mode, Regression, find_mode
-from bayesmort.models.likelihoods import Likelihood
-from bayesmort.models.start import working_response
-from bayesmort.models.steps import STUDENT_DEGREES
+from bayesmort.models.observation.cells import Cells
+from bayesmort.models.observation.likelihoods import Likelihood
+from bayesmort.models.observation.working import working_response
+from bayesmort.models.protocol import Surface, Trend
+from bayesmort.models.time_series import STUDENT_DEGREES
 
 _MOST_FIRST_WEIGHT = 1e4
 
@@ -74,13 +75,13 @@ class GAMM(Model):
         if self.errors == "equal" and self.likelihood is not None:
             raise ValueError(f"errors='equal' is a normal likelihood, and cannot be {self.likelihood!r} too.")
 
-    def _method(self, requested: str) -> str:
+    def fitting_method(self, requested: str) -> str:
         return "mle" if requested == "mle" else "laplace"
 
     def _grouping(self, cells: Cells) -> Grouping:
         return Grouping.of(cells, (self.split,) if isinstance(self.split, int) else self.split or ())
 
-    def _solve(
+    def solve(
         self,
         cells: Cells,
         likelihood: Likelihood,
@@ -164,26 +165,26 @@ class GAMM(Model):
         )
         return fit(cells.without(far))
 
-    def _build(self, cells: Cells, likelihood: Likelihood) -> Builder:
+    def build(self, cells: Cells, likelihood: Likelihood) -> Builder:
         raise ValueError("The gamm model integrates its coefficients out, and has no PyMC model.")
 
-    def _trends(self) -> tuple[Trend, ...]:
+    def trends(self) -> tuple[Trend, ...]:
         return (Trend("walk", ("kct",)),)
 
-    def _surface(self, values: xr.Dataset, cells: Cells) -> Surface:
+    def surface(self, values: xr.Dataset, cells: Cells) -> Surface:
         declared = terms.declare(posterior.grid_ends(values), self.linear)
         return predictor.surface(declared, values, cells, self._grouping(cells), self.cohort_fade)
 
-    def _steady_trend(self, values: xr.Dataset, cells: Cells) -> np.ndarray:
+    def steady_trend(self, values: xr.Dataset, cells: Cells) -> np.ndarray:
         declared = terms.declare(posterior.grid_ends(values), self.linear)
         return predictor.lasting_cohort_trend(declared, values, cells, self.cohort_fade)
 
-    def _misfit_terms(self) -> tuple[str, ...]:
+    def misfit_terms(self) -> tuple[str, ...]:
         # Left in, these would hide from the forecast how far each series can stray.
         return ("series_kt", "series_cohort")
 
-    def _describe(self, data: xr.Dataset) -> str:
-        likelihood = self._likelihood(data)
+    def describe(self, data: xr.Dataset) -> str:
+        likelihood = self.likelihood_for(data)
         return f"normal errors on the {likelihood.link} scale" if self.errors == "equal" else likelihood.name
 
 

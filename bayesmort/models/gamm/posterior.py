@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.limits import check_limit
-from bayesmort.models.cells import Cells
 from bayesmort.models.gamm.grouping import Grouping
 from bayesmort.models.gamm.regression import Mode
 from bayesmort.models.gamm.sampling import coefficient_draws
+from bayesmort.models.observation.cells import Cells
 
 _LAGS = 10
 

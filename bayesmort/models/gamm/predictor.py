@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from bayesmort.models.base import Surface
-from bayesmort.models.cells import Cells
 from bayesmort.models.gamm.grouping import Grouping
 from bayesmort.models.gamm.terms import SHARED, Term
+from bayesmort.models.observation.cells import Cells
+from bayesmort.models.protocol import Surface
 
 
 def design(terms: list[Term], kct: np.ndarray, cells: Cells, grouping: Grouping) -> np.ndarray:

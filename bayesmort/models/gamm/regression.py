@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
-from bayesmort.models.cells import Cells, pooled_ratio
 from bayesmort.models.gamm.nested import NestedGaussian
 from bayesmort.models.gamm.terms import Part, Term
+from bayesmort.models.observation.cells import Cells, pooled_ratio
 
 _PRIOR_SD = 1.5
 _MOST_SWEEPS, _TOLERANCE = 60, 2e-3
@@ -35,7 +35,7 @@ class Regression:
         return np.log([part.typical for part in self.learned])
 
     @cached_property
-    def _products(self) -> np.ndarray:
+    def products(self) -> np.ndarray:
         rows = np.concatenate([self.columns, self.response[..., None]], -1) * np.sqrt(self.weights)[..., None]
         return (rows.mT @ rows).reshape(-1, rows.shape[-1], rows.shape[-1])
 
@@ -52,7 +52,7 @@ class Regression:
         return [np.array([given.get(part, part.typical) for part in parts]) for parts in self._owners]
 
     def given(self, log_scales: np.ndarray) -> NestedGaussian:
-        return NestedGaussian(self._products, self.group.ravel(), self._scales(log_scales))
+        return NestedGaussian(self.products, self.group.ravel(), self._scales(log_scales))
 
     def log_posterior(self, log_scales: np.ndarray, gaussian: NestedGaussian) -> float:
         """Of the scales, with the coefficients integrated out."""
@@ -87,7 +87,7 @@ class Regression:
         series, groups, shared = gaussian.draw(1, None)
         means = np.hstack([series, groups[self.group.ravel()], shared.repeat(len(series), 0)])
         fitted = self.columns @ means.reshape(*self.group.shape, -1, 1)
-        leverage = (gaussian.covariances()[0] * self._products[:, :-1, :-1]).sum((1, 2))
+        leverage = (gaussian.covariances()[0] * self.products[:, :-1, :-1]).sum((1, 2))
         return fitted[..., 0], leverage.reshape(self.group.shape)
 
 
@@ -111,8 +111,8 @@ def find_mode(
         fitted, used = regression.fitted(log_scales)
         moved = abs(fitted + offset - predictor) * np.minimum(np.sqrt(regression.weights), 10)
         predictor = fitted + offset
-        mean = np.clip(cells.scale.mean(predictor), 1e-12, 1 - 1e-12 if cells.scale.binomial else np.inf)
-        slope = cells.scale.variance(mean)
+        mean = np.clip(cells.link.mean(predictor), 1e-12, 1 - 1e-12 if cells.link.binomial else np.inf)
+        slope = cells.link.variance(mean)
         dispersion = _dispersion(cells, predictor, slope * cells.size, used)
         if settled := moved.max() < _TOLERANCE and regression is not start:
             break

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesmort.models.cells import Cells
 from bayesmort.models.gamm.curves import Curve
 from bayesmort.models.gamm.grouping import Grouping
+from bayesmort.models.observation.cells import Cells
 
 SERIES, GROUP, SHARED = range(3)
 

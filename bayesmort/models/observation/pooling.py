@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesmort.models.cells import Cells
+from bayesmort.models.observation.cells import Cells
 
 POOLED = "(pooled total)"
 
@@ -24,6 +24,6 @@ def with_pooled_total(cells: Cells) -> Cells:
     return replace(
         cells,
         populations=np.append(cells.populations, POOLED),
-        rate=np.concatenate([cells.rate, [np.minimum(total, 1) if cells.scale.binomial else total]]),
+        rate=np.concatenate([cells.rate, [np.minimum(total, 1) if cells.link.binomial else total]]),
         size=np.concatenate([cells.size, [cells.size.sum(0)]]),
     )

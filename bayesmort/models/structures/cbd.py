@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from bayesmort.models.components import Component, Fixed
 from bayesmort.models.structure import Structure
-from bayesmort.models.trends import Cohort, Period
+from bayesmort.models.terms.age import Fixed
+from bayesmort.models.terms.cohort import Cohort
+from bayesmort.models.terms.component import Component
+from bayesmort.models.terms.period import Period
 
 
 def _centred(age: np.ndarray) -> np.ndarray:

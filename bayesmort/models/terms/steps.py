@@ -10,20 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesmort.models.base import companion
 from bayesmort.models.builder import Builder
-from bayesmort.models.components import Guess
 from bayesmort.models.priors import Prior
+from bayesmort.models.terms.component import InitialEstimate
+from bayesmort.models.time_series import STUDENT_DEGREES, hyperparameter, running_sum
 
-STUDENT_DEGREES = 4.0
 # The data pin a wave down if a typical step has this many times the variance of their noise.
 _PINNED = 4.0
-
-
-def running_sum(count: int) -> np.ndarray:
-    """The matrix that turns count − 1 steps into count levels that sum to zero."""
-    levels = np.triu(np.ones((count - 1, count)), 1)
-    return levels - levels.mean(1, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -33,7 +26,7 @@ class Walk:
     name: str
     builder: Builder
     dims: tuple[str, ...]
-    guess: Guess
+    guess: InitialEstimate
 
     @property
     def pinned(self) -> bool:
@@ -86,7 +79,7 @@ class Walk:
 
     @property
     def _drift_prior(self) -> tuple[str, Prior]:
-        return companion("drift", self.name), Prior("Normal", mu=0, sigma=0.05 * self.guess.unit)
+        return hyperparameter("drift", self.name), Prior("Normal", mu=0, sigma=0.05 * self.guess.unit)
 
     @property
     def _rough(self) -> np.ndarray:

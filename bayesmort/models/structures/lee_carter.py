@@ -5,9 +5,10 @@ from dataclasses import dataclass, fields
 import xarray as xr
 
 from bayesmort.models.base import Model
-from bayesmort.models.components import Component, Level, Loading
 from bayesmort.models.structure import Structure
-from bayesmort.models.trends import Period
+from bayesmort.models.terms.age import Level, Loading
+from bayesmort.models.terms.component import Component
+from bayesmort.models.terms.period import Period
 
 
 class LC(Structure):
@@ -26,7 +27,7 @@ class MultiPopulation(Structure):
 
     _pools_populations = True
 
-    def _resolve(self, data: xr.Dataset, method: str) -> Model:
+    def resolve(self, data: xr.Dataset, method: str) -> Model:
         if data.sizes["population"] == 1:
             return LC(**{option.name: getattr(self, option.name) for option in fields(LC)})
         return self

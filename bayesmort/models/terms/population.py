@@ -1,19 +1,77 @@
-"""A factor of each population's own, which the reference population lacks."""
+"""Terms that tell populations apart: offsets, speeds, and factors of their own."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from bayesmort.models.base import companion
 from bayesmort.models.builder import POSITIVE, Builder
-from bayesmort.models.components import Guess, Loading, declare_shape
+from bayesmort.models.observation.cells import Cells
 from bayesmort.models.priors import Prior
-from bayesmort.models.steps import running_sum
-from bayesmort.models.trends import Period, draw_autoregression
+from bayesmort.models.terms.age import Loading, declare_shape
+from bayesmort.models.terms.component import Component, InitialEstimate
+from bayesmort.models.terms.period import Period
+from bayesmort.models.time_series import draw_autoregression, hyperparameter, running_sum
 
 # Under looser loadings a factor can explain either of two patterns, which gives the posterior a second mode.
 _LOADING_SPREADS = (0.25, 0.1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Offset(Component):
+    """I[i]: each population's distance from the others, summing to zero."""
+
+    by_population: bool = True
+
+    def constraints(self, cells: Cells) -> np.ndarray:
+        return np.ones((1, len(cells.populations)))
+
+    def declare(self, name: str, builder: Builder, guess: InitialEstimate) -> Any:
+        return builder.parameter(name, Prior("ZeroSumNormal", sigma=0.5), self.dims(), guess.value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Speed(Loading):
+    """I[i]: how fast each population follows an index, averaging 1."""
+
+    axis = None
+    by_population: bool = True
+
+    def neutral(self, cells: Cells) -> np.ndarray:
+        return np.ones(self.shape(cells))
+
+    def total(self, value: np.ndarray) -> np.ndarray:
+        return value.mean(keepdims=True)
+
+    def declare(self, name: str, builder: Builder, guess: InitialEstimate) -> Any:
+        prior = builder.prior(name, Prior("ZeroSumNormal", sigma=0.3))
+        departure = builder.latent(f"{name}_departure", prior, self.dims(), guess.value - 1)
+        return builder.report(name, 1 + departure, self.dims())
+
+
+@dataclass(frozen=True, kw_only=True)
+class SharedLoading(Loading):
+    """b[x,i]: a common loading, plus a speed and a shrunken shape for each population."""
+
+    by_population: bool = True
+
+    def total(self, value: np.ndarray) -> np.ndarray:
+        return value.sum(-1).mean(keepdims=True)
+
+    def declare(self, name: str, builder: Builder, guess: InitialEstimate) -> Any:
+        count = len(builder.cells.ages)
+        rough, precision = count * guess.value - 1, guess.precision / count**2
+        mean = (rough * precision).sum(0) / (precision.sum(0) + 1e-9)
+        common = declare_shape(name, builder, (), mean, precision.sum(0))
+        speeds = ((rough - mean) * precision).sum(1) / (precision.sum(1) + 1e-9)
+        spread = np.sqrt(max(speeds.var(ddof=1) - np.median(1 / (precision.sum(1) + 1e-9)), 0.05**2))
+        speed = builder.latent(
+            f"{name}_speed", Prior("ZeroSumNormal", sigma=spread), ("population",), speeds - speeds.mean()
+        )
+        # The common loading has absorbed one population's worth of the others' variance.
+        own = (rough - mean - speeds[:, None]) * np.sqrt(len(rough) / (len(rough) - 1))
+        shapes = declare_shape(f"{name}_population", builder, ("population",), own, precision, pooled=True)
+        return builder.report(name, (1 + common + speed[:, None] + shapes) / count, self.dims())
 
 
 def _followers(builder: Builder, reference: str) -> np.ndarray:
@@ -36,11 +94,11 @@ class OwnLoading(Loading):
     by_population: bool = True
     reference: str
 
-    def _declare(self, name: str, builder: Builder, guess: Guess) -> Any:
+    def declare(self, name: str, builder: Builder, guess: InitialEstimate) -> Any:
         follows, count = _followers(builder, self.reference), len(builder.cells.ages)
         rough, precision = count * guess.value[follows] - 1, guess.precision[follows] / count**2
         shape = declare_shape(name, builder, ("follower",), rough, precision, spreads=_LOADING_SPREADS)
-        return builder.report(name, _with_reference((1 + shape) / count, follows, 1 / count), self._dims())
+        return builder.report(name, _with_reference((1 + shape) / count, follows, 1 / count), self.dims())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +110,7 @@ class OwnIndex(Period):
     reference: str
     reverts: bool = True
 
-    def _declare(self, name: str, builder: Builder, guess: Guess) -> Any:
+    def declare(self, name: str, builder: Builder, guess: InitialEstimate) -> Any:
         import pymc as pm
         import pytensor.tensor as pt
 
@@ -60,7 +118,7 @@ class OwnIndex(Period):
         rough = np.diff(guess.value[follows])
         levels = running_sum(len(builder.cells.years))
         sigma = builder.parameter(
-            companion("sigma", name),
+            hyperparameter("sigma", name),
             Prior("LogNormal", mu=np.log(0.015 * guess.unit), sigma=0.6),
             (),
             np.clip(rough.std(), 0.005 * guess.unit, 0.03 * guess.unit),
@@ -70,7 +128,9 @@ class OwnIndex(Period):
         dims = ("follower", "step")
         if self.reverts:
             default = Prior("Beta", alpha=6, beta=2)
-            rho = builder.parameter(companion("rho", name), default, (), 0.8, within=(-1, 1), variance=True)
+            rho = builder.parameter(
+                hyperparameter("rho", name), default, (), 0.8, within=(-1, 1), variance=True
+            )
             steps = builder.custom(
                 f"{name}_steps",
                 pm.CustomDist,
@@ -82,12 +142,12 @@ class OwnIndex(Period):
                 random=_draw_steps,
             )
         else:
-            label = companion("drift", name)
+            label = hyperparameter("drift", name)
             prior = builder.prior(label, Prior("Normal", mu=0, sigma=0.01 * guess.unit))
             drift = builder.latent(f"{label}_followers", prior, ("follower",), rough.mean(-1))
             builder.report(label, _with_reference(drift, follows, 0), ("population",))
             steps = builder.custom(f"{name}_steps", pm.Normal, dims, rough, mu=drift[:, None], sigma=sigma)
-        return builder.report(name, _with_reference(pt.dot(steps, levels), follows, 0), self._dims())
+        return builder.report(name, _with_reference(pt.dot(steps, levels), follows, 0), self.dims())
 
 
 def _steps_logp(centred: Any, rho: Any, sigma: Any) -> Any:

@@ -1,6 +1,8 @@
-from bayesmort.models.components import Component, Level, Loading, Offset
-from bayesmort.models.lee_carter import MultiPopulation
-from bayesmort.models.trends import Period
+from bayesmort.models.structures.lee_carter import MultiPopulation
+from bayesmort.models.terms.age import Level, Loading
+from bayesmort.models.terms.component import Component
+from bayesmort.models.terms.period import Period
+from bayesmort.models.terms.population import Offset
 
 
 class Additive(MultiPopulation):

@@ -11,7 +11,7 @@ from scipy import special
 from bayesmort.data.conversion import initial_exposure
 from bayesmort.data.dataset import describe_cells, observed_rates, rate_name
 from bayesmort.errors import DataError, DataWarning, warn
-from bayesmort.models.scale import Scale
+from bayesmort.models.observation.links import Link
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,21 +27,21 @@ class Cells:
     ages: np.ndarray
     widths: np.ndarray
     years: np.ndarray
-    scale: Scale
+    link: Link
     rate: np.ndarray
     size: np.ndarray
     counted: bool
     origins: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     @classmethod
-    def from_data(cls, data: xr.Dataset, link: str) -> "Cells":
-        scale = Scale(link, rate_name(data))
+    def from_data(cls, data: xr.Dataset, link_name: str) -> "Cells":
+        link = Link(link_name, rate_name(data))
         observed = observed_rates(data)
         size = data["exposure"].values if "exposure" in data else np.ones(observed.shape)
         size = np.nan_to_num(size * (data["weight"].values if "weight" in data else 1))
         size = np.where(observed.notnull(), size, 0)
         rate = np.where(size > 0, observed, 0)
-        if scale.binomial and scale.name == "mx":
+        if link.binomial and link.rate_name == "mx":
             size = size * np.maximum(initial_exposure(1, rate), rate)
             if (excess := observed.copy(data=rate > 2)).any():
                 warn(
@@ -50,15 +50,15 @@ class Cells:
                     DataWarning,
                 )
             rate = np.minimum(rate, 2)
-        if not scale.binomial and scale.name == "qx" and (certain := observed.copy(data=rate == 1)).any():
+        if not link.binomial and link.rate_name == "qx" and (certain := observed.copy(data=rate == 1)).any():
             raise DataError(f"qx is 1 at {describe_cells(certain)}, which needs link='logit'.")
         coords = (data[name].values for name in ("population", "age", "age_width", "year"))
         populations, ages, widths, years = coords
         countries = data["country"].values if "country" in data.coords else populations
         sexes = data["sex"].values if "sex" in data.coords else ["total"] * len(populations)
         origins = dict(zip(populations, zip(countries, sexes, strict=True), strict=True))
-        rate = scale.from_data(rate)
-        return cls(populations, ages, widths, years, scale, rate, size, "exposure" in data, origins)
+        rate = link.from_data(rate)
+        return cls(populations, ages, widths, years, link, rate, size, "exposure" in data, origins)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -94,12 +94,12 @@ class Cells:
         return replace(self, size=np.where(mask, 0, self.size))
 
     def deviances(self, predictor: np.ndarray) -> np.ndarray:
-        fit = self.rate * predictor - self.scale.cumulant(predictor)
+        fit = self.rate * predictor - self.link.cumulant(predictor)
         return np.where(self.observed, 2 * self.size * np.maximum(self._saturated - fit, 0), 0)
 
     @cached_property
     def _saturated(self) -> np.ndarray:
-        return self.scale.saturated(self.rate)
+        return self.link.saturated(self.rate)
 
     def residuals(self, predictor: np.ndarray, dispersion: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Residuals on the link's scale, and their sampling variances (infinite where unobserved).
@@ -107,12 +107,12 @@ class Cells:
         A residual is the log ratio of actual to expected where deaths are many, and tends to their
         relative difference where deaths are few, so that it stays finite and unbiased at zero deaths.
         """
-        mean = np.clip(self.scale.mean(predictor), 1e-12, 1 - 1e-12 if self.scale.binomial else np.inf)
+        mean = np.clip(self.link.mean(predictor), 1e-12, 1 - 1e-12 if self.link.binomial else np.inf)
         size = np.where(self.observed, self.size, 1) / dispersion
         residual = _log_ratio(size * self.rate, size * mean)
-        if self.scale.binomial:
+        if self.link.binomial:
             residual = residual - _log_ratio(size * (1 - self.rate), size * (1 - mean))
-        variance = 1 / (size * self.scale.variance(mean))
+        variance = 1 / (size * self.link.variance(mean))
         return np.where(self.observed, residual, 0), np.where(self.observed, variance, np.inf)
 
     def dispersion(self, predictor: np.ndarray) -> np.ndarray:

@@ -6,9 +6,10 @@ from math import prod
 
 import numpy as np
 
-from bayesmort.models.cells import Cells
-from bayesmort.models.components import Component, Fixed, Loading
-from bayesmort.models.trends import Period
+from bayesmort.models.observation.cells import Cells
+from bayesmort.models.terms.age import Fixed, Loading
+from bayesmort.models.terms.component import Component
+from bayesmort.models.terms.period import Period
 
 Values = dict[str, np.ndarray]
 
@@ -23,7 +24,7 @@ class Terms:
 
     @cached_property
     def indices(self) -> dict[str, np.ndarray]:
-        return {name: component._index(self.cells) for name, component in self.components.items()}
+        return {name: component.cell_index(self.cells) for name, component in self.components.items()}
 
     @cached_property
     def _flat_indices(self) -> dict[str, np.ndarray]:
@@ -37,7 +38,7 @@ class Terms:
         return [name for name, component in self.components.items() if not isinstance(component, Fixed)]
 
     def neutral(self) -> Values:
-        return {name: component._neutral(self.cells) for name, component in self.components.items()}
+        return {name: component.neutral(self.cells) for name, component in self.components.items()}
 
     def product_of(self, name: str) -> tuple[str, ...]:
         return next(product for product in self.products if name in product)
@@ -54,7 +55,7 @@ class Terms:
 
     def gather(self, name: str, by_cell: np.ndarray) -> np.ndarray:
         """Sum over the cells that use each element of a component."""
-        shape = self.components[name]._shape(self.cells)
+        shape = self.components[name].shape(self.cells)
         return np.bincount(self.flat_index(name), by_cell.ravel(), prod(shape)).reshape(shape)
 
     def index_of(self, name: str) -> str | None:
@@ -72,7 +73,7 @@ class Terms:
         scaled = dict(values)
         for name, component in self.components.items():
             if isinstance(component, Loading) and (index := self.index_of(name)):
-                total = component._total(scaled[name])
+                total = component.total(scaled[name])
                 total = np.where(abs(total) > 1e-12, total, 1)
                 scaled[name], scaled[index] = scaled[name] / total, scaled[index] * total
         return scaled

@@ -9,20 +9,20 @@ from bayesmort.data.conversion import from_hazard, to_hazard, uniform_mx, unifor
 
 
 @dataclass(frozen=True)
-class Scale:
+class Link:
     """The log link models a central rate m, the logit link a probability q.
 
-    `name` is the scale of the data and of the results. Where it differs from what the link models,
+    `rate_name` is the scale of the data and of the results. Where it differs from what the link models,
     q = m / (1 + m/2) under the logit link (initial exposure is central exposure plus half the deaths),
     and m = -log(1 - q) under the log link.
     """
 
-    link: str
     name: str
+    rate_name: str
 
     @property
     def binomial(self) -> bool:
-        return self.link == "logit"
+        return self.name == "logit"
 
     def mean(self, predictor: np.ndarray) -> np.ndarray:
         bounded = np.clip(predictor, -300, 300)
@@ -43,12 +43,12 @@ class Scale:
         return special.xlogy(rate, rate) + (special.xlogy(1 - rate, 1 - rate) if self.binomial else -rate)
 
     def to_data(self, mean: np.ndarray) -> np.ndarray:
-        if self.binomial == (self.name == "qx"):
+        if self.binomial == (self.rate_name == "qx"):
             return mean
         return uniform_mx(mean) if self.binomial else from_hazard(mean)
 
     def from_data(self, rate: np.ndarray) -> np.ndarray:
-        if self.binomial == (self.name == "qx"):
+        if self.binomial == (self.rate_name == "qx"):
             return rate
         return uniform_qx(rate) if self.binomial else to_hazard(rate)
 

@@ -5,12 +5,13 @@ import xarray as xr
 
 from bayesmort.errors import DataError, check_choice
 from bayesmort.models.base import Model
-from bayesmort.models.cells import Cells
-from bayesmort.models.components import Component, Level, Loading
-from bayesmort.models.followers import OwnIndex, OwnLoading
-from bayesmort.models.lee_carter import MultiPopulation
-from bayesmort.models.pooling import POOLED, with_pooled_total
-from bayesmort.models.trends import Period
+from bayesmort.models.observation.cells import Cells
+from bayesmort.models.observation.pooling import POOLED, with_pooled_total
+from bayesmort.models.structures.lee_carter import MultiPopulation
+from bayesmort.models.terms.age import Level, Loading
+from bayesmort.models.terms.component import Component
+from bayesmort.models.terms.period import Period
+from bayesmort.models.terms.population import OwnIndex, OwnLoading
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -48,20 +49,20 @@ class ACFM(MultiPopulation):
             "kti": OwnIndex(reference=reference, reverts=self.deviations == "ar1"),
         }
 
-    def _resolve(self, data: xr.Dataset, method: str) -> Model:
+    def resolve(self, data: xr.Dataset, method: str) -> Model:
         labels, total = list(data["population"].values), data.attrs.get("total")
         if self.reference is not None and self.reference not in labels:
             raise DataError(
                 f"The reference {self.reference!r} is not among the populations: {', '.join(labels)}."
             )
         chosen = replace(self, reference=self.reference or (total if total in labels else None))
-        return MultiPopulation._resolve(chosen, data, method)
+        return MultiPopulation.resolve(chosen, data, method)
 
-    def _extend(self, cells: Cells) -> Cells:
+    def extend_cells(self, cells: Cells) -> Cells:
         return cells if self.reference else with_pooled_total(cells)
 
-    def _stages(self, cells: Cells) -> list[tuple[np.ndarray, tuple[tuple[str, ...], ...]]]:
-        level, common, own = self._products()
+    def stages(self, cells: Cells) -> list[tuple[np.ndarray, tuple[tuple[str, ...], ...]]]:
+        level, common, own = self.products()
         leads = cells.populations == (self.reference or POOLED)
         followers = [(group, (level, own)) for group in np.flatnonzero(~leads)[:, None]]
         return [(np.flatnonzero(leads), (level, common)), *followers]

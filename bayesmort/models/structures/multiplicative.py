@@ -4,9 +4,11 @@ import xarray as xr
 
 from bayesmort.errors import check_choice
 from bayesmort.models.base import Model
-from bayesmort.models.components import Component, Level, Loading, Speed
-from bayesmort.models.lee_carter import MultiPopulation
-from bayesmort.models.trends import Period
+from bayesmort.models.structures.lee_carter import MultiPopulation
+from bayesmort.models.terms.age import Level, Loading
+from bayesmort.models.terms.component import Component
+from bayesmort.models.terms.period import Period
+from bayesmort.models.terms.population import Speed
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -34,6 +36,6 @@ class Multiplicative(MultiPopulation):
     def components(self) -> dict[str, Component]:
         return {"ax": Level(), "bx": Loading(), "kt": Period(origin=self.origin or "mean"), "Ii": Speed()}
 
-    def _resolve(self, data: xr.Dataset, method: str) -> Model:
+    def resolve(self, data: xr.Dataset, method: str) -> Model:
         chosen = replace(self, origin=self.origin or ("first" if method == "mle" else "mean"))
-        return MultiPopulation._resolve(chosen, data, method)
+        return MultiPopulation.resolve(chosen, data, method)

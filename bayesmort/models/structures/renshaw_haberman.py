@@ -3,9 +3,11 @@ from dataclasses import dataclass, replace
 import xarray as xr
 
 from bayesmort.models.base import Model
-from bayesmort.models.components import Component, Level, Loading
 from bayesmort.models.structure import Structure
-from bayesmort.models.trends import Cohort, Period
+from bayesmort.models.terms.age import Level, Loading
+from bayesmort.models.terms.cohort import Cohort
+from bayesmort.models.terms.component import Component
+from bayesmort.models.terms.period import Period
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -29,6 +31,6 @@ class RH(Structure):
         cohort = Cohort(degree=0 if self.cohort_trend else 1)
         return {"ax": Level(), "bx": Loading(), "kt": Period(), "gc": cohort}
 
-    def _resolve(self, data: xr.Dataset, method: str) -> Model:
+    def resolve(self, data: xr.Dataset, method: str) -> Model:
         trend = method == "mle" if self.cohort_trend is None else self.cohort_trend
-        return Structure._resolve(replace(self, cohort_trend=trend), data, method)
+        return Structure.resolve(replace(self, cohort_trend=trend), data, method)

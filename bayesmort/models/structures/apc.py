@@ -1,6 +1,8 @@
-from bayesmort.models.components import Component, Level
 from bayesmort.models.structure import Structure
-from bayesmort.models.trends import Cohort, Period
+from bayesmort.models.terms.age import Level
+from bayesmort.models.terms.cohort import Cohort
+from bayesmort.models.terms.component import Component
+from bayesmort.models.terms.period import Period
 
 
 class APC(Structure):

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import special
 
 from bayesmort.models.builder import Builder
-from bayesmort.models.cells import Cells
+from bayesmort.models.observation.cells import Cells
 from bayesmort.models.priors import Prior
 
 _NUMPY = SimpleNamespace(
@@ -45,7 +45,7 @@ class Likelihood:
             return self.log_density(cells, rate, size, predictor, log_phi, cells.degrees.ravel()[used], pt)
 
         def draw(predictor: np.ndarray, log_phi: np.ndarray, rng: Any = None, **_: Any) -> np.ndarray:
-            mean = cells.scale.mean(predictor)
+            mean = cells.link.mean(predictor)
             return self.draw(rng, mean, size, self.variance_ratio(np.exp(log_phi), mean, size))
 
         builder.pymc_model.add_coord("cell", length=used.size)
@@ -104,7 +104,7 @@ class Likelihood:
             shape, log_odds = xp.exp(-log_phi), predictor + np.log(size) + log_phi
             ways = xp.gammaln(deaths + shape) - xp.gammaln(shape) - xp.gammaln(deaths + 1)
             return ways + deaths * log_odds - (deaths + shape) * xp.softplus(log_odds)
-        binomial = cells.scale.binomial
+        binomial = cells.link.binomial
         kernel = deaths * predictor - size * (xp.softplus(predictor) if binomial else xp.exp(predictor))
         if self.kind == "quasi":
             best = _x_log_x(rate, xp) + (_x_log_x(1 - rate, xp) if binomial else -rate)

@@ -4,10 +4,11 @@ from math import prod
 
 import xarray as xr
 
-from bayesmort.models.base import companion
-from bayesmort.models.components import Level, Loading, Offset
 from bayesmort.models.structure import Structure
-from bayesmort.models.trends import Period
+from bayesmort.models.terms.age import Level, Loading
+from bayesmort.models.terms.period import Period
+from bayesmort.models.terms.population import Offset
+from bayesmort.models.time_series import hyperparameter
 
 
 def on_first_elements(model: Structure, posterior: xr.Dataset) -> xr.Dataset:
@@ -18,7 +19,7 @@ def on_first_elements(model: Structure, posterior: xr.Dataset) -> xr.Dataset:
     def first(name: str, dims: tuple[str, ...]) -> xr.DataArray:
         return values[name].isel(dict.fromkeys(dims, 0), drop=True, missing_dims="ignore")
 
-    for product in model._products():
+    for product in model.products():
         index = next((name for name in product if isinstance(components[name], Period)), None)
         if index is None:
             if level and isinstance(components[product[0]], Offset):
@@ -31,8 +32,8 @@ def on_first_elements(model: Structure, posterior: xr.Dataset) -> xr.Dataset:
             values[loading] = values[loading] / scale
             for name, factor in (
                 (index, scale),
-                (companion("drift", index), scale),
-                (companion("sigma", index), abs(scale)),
+                (hyperparameter("drift", index), scale),
+                (hyperparameter("sigma", index), abs(scale)),
             ):
                 if name in values:
                     values[name] = values[name] * factor

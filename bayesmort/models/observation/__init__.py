@@ -1,0 +1,1 @@
+"""How the data relate to a predictor: the observed cells, the links and the likelihoods."""

@@ -1,0 +1,95 @@
+"""What every model provides, so that fitting, forecasting and validation never ask which one it is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.models.builder import Builder
+from bayesmort.models.observation.cells import Cells
+from bayesmort.models.observation.likelihoods import Likelihood
+
+# surface(year, population indices) gives the predictor over (draw, population, age).
+Surface = Callable[[int, np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Trend:
+    """Variables of the posterior that a forecast carries into the future.
+
+    A "walk" is one or more correlated random walks with drift, over years. A "reverting" index is an
+    AR(1) over years. A "cohort" effect is an ARIMA(1,1,0) over cohorts. In a "series" walk the
+    predictor itself walks, separately in each population and age.
+    """
+
+    kind: Literal["walk", "reverting", "cohort", "series"]
+    names: tuple[str, ...]
+
+
+class ModelProtocol:
+    """The hooks through which the other packages use a model, with their defaults.
+
+    They are internal, and may change between releases. A model gives `trends` and `surface`, and either
+    `build` or `solve`. `Model` adds `options`, `likelihood_for` and `describe`.
+    """
+
+    def fitting_method(self, requested: str) -> str:
+        """The method by which this model is fitted, when the user asks for `requested`."""
+        return requested
+
+    def resolve(self, data: xr.Dataset, method: str) -> Any:
+        """The model that this one becomes for these data, with the choices that depend on them made."""
+        return self
+
+    def prepare_data(self, data: xr.Dataset) -> xr.Dataset:
+        """The data as they are fitted and reported."""
+        return data
+
+    def extend_cells(self, cells: Cells) -> Cells:
+        """The cells with any helper populations appended. These are dropped from the results."""
+        return cells
+
+    def build(self, cells: Cells, likelihood: Likelihood) -> Builder:
+        """The PyMC model."""
+        raise NotImplementedError
+
+    def solve(
+        self,
+        cells: Cells,
+        likelihood: Likelihood,
+        method: str,
+        chains: int,
+        draws: int,
+        rng: np.random.Generator,
+    ) -> xr.Dataset | None:
+        """The posterior over (chain, draw, ...), from a model with a solver of its own; else None.
+
+        Draws that come from Markov chains say so with the attribute `markov_chains`, and are then checked.
+        A solver that has not converged gives the reason and a remedy in the attribute `complaint`.
+        """
+        return None
+
+    def trends(self) -> tuple[Trend, ...]:
+        raise NotImplementedError
+
+    def surface(self, values: xr.Dataset, cells: Cells) -> Surface:
+        """The predictor, given values over (draw, ...) whose years and cohorts may run into the future."""
+        raise NotImplementedError
+
+    def steady_trend(self, values: xr.Dataset, cells: Cells) -> np.ndarray | float:
+        """The lasting yearly change, over (draw, population, age), that no index's drift accounts for."""
+        return 0.0
+
+    def misfit_terms(self) -> tuple[str, ...]:
+        """Variables that merely follow each series' misfit, which a forecast filters and continues itself."""
+        return ()
+
+    def fits_each_level(self) -> bool:
+        """Whether every population and age has a level of its own, so that its residuals average zero."""
+        return True
+
+    def shares_trends(self) -> bool:
+        """Whether the populations borrow from each other."""
+        return True

@@ -1,0 +1,89 @@
+"""Cohort effects g[t − x]."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesmort.models.builder import POSITIVE, Builder
+from bayesmort.models.observation.cells import Cells
+from bayesmort.models.priors import Prior
+from bayesmort.models.terms.component import Component, InitialEstimate
+from bayesmort.models.time_series import draw_autoregression, hyperparameter, running_sum
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cohort(Component):
+    """g[t − x]: an ARIMA(1,1,0) over years of birth, free of any polynomial up to `degree`."""
+
+    axis = "cohort"
+    _kind: ClassVar[str] = "cohort"
+    degree: int = 1
+
+    def constraints(self, cells: Cells) -> np.ndarray:
+        seen = np.bincount(cells.cohort_index.ravel(), cells.observed.any(0).ravel()) > 0
+        return self._polynomials(cells) * seen
+
+    def constrained(self, cells: Cells, value: np.ndarray) -> np.ndarray:
+        if not self._uneven(cells):
+            return Component.constrained(self, cells, value)
+        return np.stack([self.constrained(cells.select([at]), row) for at, row in enumerate(value)])
+
+    def _uneven(self, cells: Cells) -> bool:
+        """Whether populations have seen different cohorts, so that each needs constraints of its own."""
+        if not self.by_population:
+            return False
+        each = [self.constraints(cells.select([at])) for at in range(len(cells.populations))]
+        return any((rows != each[0]).any() for rows in each)
+
+    def _levels(self, cells: Cells) -> np.ndarray:
+        """The matrix that turns steps into levels that meet the constraints."""
+        levels = running_sum(len(cells.cohorts))
+        return levels - levels @ np.linalg.pinv(self.constraints(cells)) @ self._polynomials(cells)
+
+    def _polynomials(self, cells: Cells) -> np.ndarray:
+        return np.linspace(-1, 1, len(cells.cohorts)) ** np.arange(self.degree + 1)[:, None]
+
+    def declare(self, name: str, builder: Builder, guess: InitialEstimate) -> Any:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        cells, dims = builder.cells, self.dims()[:-1]
+        rough = np.diff(guess.value)
+        sigma = builder.parameter(
+            hyperparameter("sigma", name),
+            Prior("LogNormal", mu=np.log(0.02), sigma=0.8),
+            dims,
+            np.clip(rough.std(-1), 0.005, 0.05),
+            within=POSITIVE,
+            variance=True,
+        )
+        default = Prior("Uniform", lower=-0.9, upper=0.9)
+        rho = builder.parameter(
+            hyperparameter("rho", name), default, dims, 0.0, within=(-1, 1), variance=True
+        )
+        steps = builder.custom(
+            f"{name}_steps",
+            pm.CustomDist,
+            (*dims, builder.add_dim("cohort_step", cells.cohorts[1:])),
+            rough,
+            rho[..., None],
+            sigma[..., None],
+            logp=_autoregression_logp,
+            random=draw_autoregression,
+        )
+        if self._uneven(cells):
+            everyone = range(len(cells.populations))
+            effect = pt.stack([pt.dot(steps[at], self._levels(cells.select([at]))) for at in everyone])
+        else:
+            effect = pt.dot(steps, self._levels(cells))
+        return builder.report(name, effect, self.dims())
+
+
+def _autoregression_logp(value: Any, rho: Any, sigma: Any) -> Any:
+    import pytensor.tensor as pt
+
+    first = value[..., :1] * pt.sqrt(1 - rho**2)
+    innovations = pt.concatenate([first, value[..., 1:] - rho * value[..., :-1]], axis=-1)
+    shared = pt.log1p(-(rho**2)) / (2 * value.shape[-1])
+    return shared - pt.log(sigma) - (innovations / sigma) ** 2 / 2 - np.log(2 * np.pi) / 2

@@ -1,0 +1,89 @@
+"""Period indices k[t]: correlated random walks with drift."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesmort.models.builder import POSITIVE, Builder
+from bayesmort.models.observation.cells import Cells
+from bayesmort.models.priors import Prior
+from bayesmort.models.terms.component import Component, InitialEstimate
+from bayesmort.models.terms.steps import Walk
+from bayesmort.models.time_series import hyperparameter, running_sum
+
+
+@dataclass(frozen=True, kw_only=True)
+class Period(Component):
+    """k[t]: a random walk with drift. Several in one structure have correlated steps.
+
+    `origin` is "mean" for an index that sums to zero, "first" for one that starts at zero, and
+    "free" for one that carries its own level, as in a structure without a[x]. Only years with data count.
+    """
+
+    axis = "year"
+    _kind: ClassVar[str] = "walk"
+    origin: str = "mean"
+
+    def constraints(self, cells: Cells) -> np.ndarray:
+        # A year without data could take any value to meet the constraint, and would pass it on to a forecast.
+        seen = cells.years_observed.any(0, keepdims=True)
+        first = np.eye(1, seen.size, int(seen.argmax()))
+        return {"mean": seen.astype(float), "first": first, "free": first[:0]}[self.origin]
+
+
+def declare_walks(
+    builder: Builder, walks: dict[str, tuple[Period, InitialEstimate]], confounded: bool
+) -> dict[str, Any]:
+    """Correlated random walks with drift, each declared given the ones before it.
+
+    `confounded` says that they trade off with a cohort effect, so that their guesses are too poor to lean on.
+    """
+    import pytensor.tensor as pt
+
+    each = {name: Walk(name, builder, period.dims()[:-1], guess) for name, (period, guess) in walks.items()}
+    # Heavy-tailed steps would not stay independent when rotated.
+    plain = confounded or builder.heavy_tails or all(walk.pinned for walk in each.values())
+    indices: dict[str, Any] = {}
+    shocks: dict[str, Any] = {}
+    cholesky: dict[str, dict[str, Any]] = {}
+    for name, (period, guess) in walks.items():
+        dims = period.dims()[:-1]
+        rough = np.diff(guess.value)
+        typical = guess.unit * (0.01 if indices else 0.025)
+        drift = each[name].plain_drift() if plain else None
+        sigma = builder.parameter(
+            hyperparameter("sigma", name),
+            Prior("LogNormal", mu=np.log(typical), sigma=0.8),
+            dims,
+            np.maximum(rough.std(-1), typical / 4),
+            within=POSITIVE,
+            variance=True,
+        )[..., None]
+        left, expected, cholesky[name] = pt.ones(()), pt.zeros(()), {}
+        for earlier, shock in shocks.items():
+            label = f"coupling_{earlier}_{name}"
+            builder.variance_names.add(label)
+            partial = pt.tanh(builder.latent(label, Prior("Normal", mu=0, sigma=0.8), dims, 0.0))
+            cholesky[name][earlier] = left * partial
+            expected = expected + cholesky[name][earlier][..., None] * shock
+            left = left * pt.sqrt(1 - partial**2)
+        cholesky[name][name] = left
+        offset, spread = sigma * expected, sigma * left[..., None]
+        if plain:
+            steps, shocks[name] = each[name].plain_steps(drift + offset, spread)
+        else:
+            steps, shocks[name] = each[name].wave_steps(offset, spread)
+        levels = running_sum(len(builder.cells.years))
+        for row in period.constraints(builder.cells):
+            levels = levels - (levels @ row)[:, None] / row.sum()
+        index = pt.dot(steps, levels)
+        if period.origin == "free":
+            wide = Prior("Normal", mu=0, sigma=10 * guess.unit)
+            index = index + builder.latent(f"{name}_mean", wide, dims, guess.value.mean(-1))[..., None]
+        indices[name] = builder.report(name, index, period.dims())
+    for first, second in combinations(walks, 2):
+        correlation = sum(weight * cholesky[second][shock] for shock, weight in cholesky[first].items())
+        builder.report(f"correlation_{first}_{second}", correlation, walks[first][0].dims()[:-1])
+    return indices
