@@ -5,11 +5,15 @@ from typing import Any
 
 from bayesmort import storage
 from bayesmort.errors import DataError
-from bayesmort.fitting import Fit
+from bayesmort.fitting import fit_from_record
 from bayesmort.forecasting import Forecast
 from bayesmort.validation import CrossValidation
 
-_KINDS: dict[str, Any] = {"fit": Fit, "forecast": Forecast, "cross-validation": CrossValidation}
+_KINDS: dict[str, Any] = {
+    "fit": fit_from_record,
+    "forecast": Forecast._from_record,
+    "cross-validation": CrossValidation._from_record,
+}
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -29,7 +33,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     if kind not in _KINDS:
         raise DataError(f"{path} holds a {kind}, not a fit, a forecast or a cross-validation.")
     try:
-        return _KINDS[kind]._from_record(record)
+        return _KINDS[kind](record)
     except DataError:
         raise
     except (KeyError, TypeError, ValueError) as error:

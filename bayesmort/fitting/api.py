@@ -1,7 +1,7 @@
 """Fitting a model to data."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,53 +10,37 @@ import xarray as xr
 from bayesmort.data import check_data, check_fit_ready
 from bayesmort.errors import DataError, check_count, check_seed, noting_warnings
 from bayesmort.fitting.result import Fit
+from bayesmort.fitting.shocks import check_shock_years, with_shock_effects
+from bayesmort.fitting.unusual_years import warn_of_unusual_years
 from bayesmort.inference.engine import solve
 from bayesmort.inference.estimate import Estimate, cells_to_fit
-from bayesmort.inference.libraries import import_quietly
-from bayesmort.inference.odd_years import warn_of_odd_years
 from bayesmort.inference.prior import draw_from_prior
 from bayesmort.inference.settings import Settings
-from bayesmort.inference.shocks import check_shock_years, warn_of_undeclared_shock, with_shock_effects
 from bayesmort.models import Model, Prior
-from bayesmort.models.builder import Builder
-from bayesmort.models.observation.cells import Cells
 from bayesmort.models.registry import as_model
 
 _LEAST_YEARS = 3
 
 
-@dataclass(frozen=True)
-class Problem:
-    """A model and data that have passed every check that needs no sampling."""
-
-    model: Model
-    data: xr.Dataset
-    cells: Cells
-    shock_years: tuple[int, ...]
-
-    @classmethod
-    def pose(cls, data: Any, model: Model, method: str, shock_years: Any = ()) -> "Problem":
-        method = model.fitting_method(method)
-        data = model.prepare_data(check_data(data))
-        check_fit_ready(data)
-        model, years = model.resolve(data, method), check_shock_years(shock_years, data)
-        if method == "mle" and (model.priors or model.likelihood_for(data).kind == "mixed"):
-            raise ValueError(
-                "method='mle' takes neither priors nor the negative binomial. Use 'laplace' or 'nuts'."
-            )
-        cells = cells_to_fit(model, data, years)
-        seen = cells.years_observed
-        counts = seen.any(0, keepdims=True).sum(1) if model.shares_trends() else seen.sum(1)
-        if counts.min() < _LEAST_YEARS or not seen.any(1).all():
-            raise DataError(
-                f"Population {cells.populations[seen.sum(1).argmin()]!r} has {seen.sum(1).min()} usable "
-                f"years, and a trend needs {_LEAST_YEARS}. Give it more years, or lower clip or shock_years."
-            )
-        return cls(model, data, cells, years)
-
-    def build(self) -> Builder:
-        import_quietly()
-        return self.model.build(self.model.extend_cells(self.cells), self.model.likelihood_for(self.data))
+def prepare(data: Any, model: Model, method: str, shock_years: Any = ()) -> Estimate:
+    """An estimate that has no posterior yet, once it has passed every check that needs no sampling."""
+    method = model.fitting_method(method)
+    data = model.prepare_data(check_data(data))
+    check_fit_ready(data)
+    model, years = model.resolve(data, method), check_shock_years(shock_years, data)
+    if method == "mle" and (model.priors or model.likelihood_for(data).kind == "mixed"):
+        raise ValueError(
+            "method='mle' takes neither priors nor the negative binomial. Use 'laplace' or 'nuts'."
+        )
+    cells = cells_to_fit(model, data, years)
+    seen = cells.years_observed
+    counts = seen.any(0, keepdims=True).sum(1) if model.shares_trends() else seen.sum(1)
+    if counts.min() < _LEAST_YEARS or not seen.any(1).all():
+        raise DataError(
+            f"Population {cells.populations[seen.sum(1).argmin()]!r} has {seen.sum(1).min()} usable "
+            f"years, and a trend needs {_LEAST_YEARS}. Give it more years, or lower clip or shock_years."
+        )
+    return Estimate(model, data, xr.Dataset(), method, years)
 
 
 def chosen_model(model: Any, likelihood: str | None, priors: Mapping[str, Prior] | None) -> Model:
@@ -133,9 +117,8 @@ def fit(
 def fit_with(data: xr.Dataset, model: Model, settings: Settings, seed: int, shock_years: Any) -> Fit:
     settings = replace(settings, method=model.fitting_method(settings.method))
     with noting_warnings() as warnings:
-        problem = Problem.pose(data, model, settings.method, shock_years)
-        shocks = warn_of_undeclared_shock(problem.cells, problem.shock_years)
-        warn_of_odd_years(problem.cells, shocks)
+        problem = prepare(data, model, settings.method, shock_years)
+        warn_of_unusual_years(problem.cells, problem.shock_years)
         solution = solve(
             problem.model, problem.cells, problem.model.likelihood_for(problem.data), settings, seed
         )
@@ -149,13 +132,13 @@ def build(data: xr.Dataset, model: str | Model = "additive", *, shock_years: Ite
 
     Its observed variable, "rate", runs over the cells that have weight.
     """
-    return Problem.pose(data, as_model(model), "nuts", shock_years).build().pymc_model
+    return prepare(data, as_model(model), "nuts", shock_years).build().pymc_model
 
 
 def prior_predictive(
     data: xr.Dataset, model: str | Model = "additive", *, draws: int = 200, seed: int | None = None
 ) -> xr.Dataset:
     """Draws of the parameters, the `rates` and the `predictive` rates from the priors alone."""
-    problem = Problem.pose(data, as_model(model), "nuts")
+    problem = prepare(data, as_model(model), "nuts")
     drawn = draw_from_prior(problem.build(), check_count("draws", draws), check_seed(seed))
     return drawn.isel(population=slice(len(problem.cells.populations)))

@@ -215,18 +215,6 @@ class Fit(Displayed):
             record.groups["sample_stats"] = self._statistics
         storage.write(path, "fit", record)
 
-    @classmethod
-    def _from_record(cls, record: storage.Record) -> "Fit":
-        saved = record.settings
-        return cls(
-            Estimate.from_record(record),
-            Diagnostics(**saved["diagnostics"]),
-            record.groups.get("sample_stats"),
-            Settings(**saved["sampler"]),
-            saved["seed"],
-            saved["warnings"],
-        )
-
     def _overview(self) -> Overview:
         estimate = self._estimate
         draws = "" if estimate.count == 1 else f", {estimate.count:,} draws (seed {self.seed})"
@@ -249,3 +237,20 @@ class Fit(Displayed):
         return Overview(
             "Fit", facts, self.warnings, summarise_posterior(estimate.posterior[small], (0.95,), False)
         )
+
+
+def estimate_of(fit: Fit) -> Estimate:
+    """What a fit holds, for the rest of the package. It is no attribute, since users must not rely on it."""
+    return fit._estimate
+
+
+def fit_from_record(record: storage.Record) -> Fit:
+    saved = record.settings
+    return Fit(
+        Estimate.from_record(record),
+        Diagnostics(**saved["diagnostics"]),
+        record.groups.get("sample_stats"),
+        Settings(**saved["sampler"]),
+        saved["seed"],
+        saved["warnings"],
+    )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesmort.inference.density import Density
+from bayesmort.inference.logp import Density
 
 
 class Blocks:

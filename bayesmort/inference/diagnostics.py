@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from scipy import fft, special
 
-MOST_RHAT = 1.01
-LEAST_ESS_A_CHAIN = 100
+MAX_RHAT = 1.01
+MIN_ESS_PER_CHAIN = 100
 _COLUMNS = 128
 
 
@@ -54,8 +54,8 @@ class Diagnostics:
 def diagnose(posterior: xr.Dataset, divergences: int, thin: int = 1) -> Diagnostics:
     rhat, ess = convergence(posterior)
     (max_rhat, worst_rhat), (min_ess, worst_ess) = _extreme(rhat, 1), _extreme(ess, -1)
-    enough = min_ess >= LEAST_ESS_A_CHAIN * posterior.sizes["chain"]
-    converged = bool(max_rhat <= MOST_RHAT and enough and not divergences)
+    enough = min_ess >= MIN_ESS_PER_CHAIN * posterior.sizes["chain"]
+    converged = bool(max_rhat <= MAX_RHAT and enough and not divergences)
     return Diagnostics(converged, max_rhat, min_ess, divergences, worst_rhat, worst_ess, thin)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.errors import ConvergenceWarning, warn
-from bayesmort.inference.diagnostics import LEAST_ESS_A_CHAIN, MOST_RHAT, Diagnostics, diagnose
+from bayesmort.inference.diagnostics import MAX_RHAT, MIN_ESS_PER_CHAIN, Diagnostics, diagnose
 from bayesmort.inference.libraries import import_quietly
 from bayesmort.inference.mle import maximum_likelihood
 from bayesmort.inference.settings import Settings
@@ -70,8 +70,8 @@ def _bayesian(
     rng: np.random.Generator,
 ) -> Solution:
     import_quietly()
-    from bayesmort.inference.density import Density
     from bayesmort.inference.laplace import approximate
+    from bayesmort.inference.logp import Density
 
     with _building:
         density = Density(model.build(extended, likelihood), fused=likelihood.kind != "mixed")
@@ -107,9 +107,9 @@ def _complaint(model: Model, diagnostics: Diagnostics, settings: Settings) -> st
             return f"{start}: {settings.draws} draws are too few to check. Raise draws."
         return f"{start}: the optimiser did not settle. Use method='nuts', or a simpler model."
     faults, remedies = [], []
-    if diagnostics.max_rhat > MOST_RHAT:
-        faults.append(f"R-hat of {diagnostics.worst_rhat} is {diagnostics.max_rhat:.3f} (limit {MOST_RHAT})")
-    if diagnostics.min_ess < (least := LEAST_ESS_A_CHAIN * settings.chains):
+    if diagnostics.max_rhat > MAX_RHAT:
+        faults.append(f"R-hat of {diagnostics.worst_rhat} is {diagnostics.max_rhat:.3f} (limit {MAX_RHAT})")
+    if diagnostics.min_ess < (least := MIN_ESS_PER_CHAIN * settings.chains):
         faults.append(
             f"the effective sample size of {diagnostics.worst_ess} is {diagnostics.min_ess:.0f} "
             f"(least {least})"

@@ -8,7 +8,9 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.errors import noting_warnings
+from bayesmort.inference.libraries import import_quietly
 from bayesmort.models.base import Model
+from bayesmort.models.builder import Builder
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.observation.likelihoods import Likelihood, log_dispersion
 from bayesmort.models.registry import from_json, to_json
@@ -38,6 +40,11 @@ class Estimate:
     @property
     def likelihood(self) -> Likelihood:
         return self.model.likelihood_for(self.data)
+
+    def build(self) -> Builder:
+        """The PyMC model."""
+        import_quietly()
+        return self.model.build(self.model.extend_cells(self.cells), self.likelihood)
 
     @property
     def count(self) -> int:

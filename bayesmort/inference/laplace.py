@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmort.inference.curvature import Blocks, Curvature, Root
-from bayesmort.inference.density import Density
+from bayesmort.inference.logp import Density
 
 _PAIRS = 12
 _MOST_ROUNDS = 150

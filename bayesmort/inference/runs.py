@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from bayesmort.inference.density import Density
-from bayesmort.inference.diagnostics import LEAST_ESS_A_CHAIN, MOST_RHAT, Diagnostics, diagnose
+from bayesmort.inference.diagnostics import MAX_RHAT, MIN_ESS_PER_CHAIN, Diagnostics, diagnose
 from bayesmort.inference.laplace import Approximation
+from bayesmort.inference.logp import Density
 from bayesmort.inference.nuts import sample
 from bayesmort.inference.settings import Settings
 
@@ -57,6 +57,6 @@ def sample_until_converged(
 
 def _shortfall(diagnostics: Diagnostics, chains: int) -> int:
     """The power of two by which the run must grow. The excess of R-hat over 1 falls in step with length."""
-    by_size = LEAST_ESS_A_CHAIN * chains / diagnostics.min_ess
-    by_rhat = (diagnostics.max_rhat - 1) / (MOST_RHAT - 1)
+    by_size = MIN_ESS_PER_CHAIN * chains / diagnostics.min_ess
+    by_rhat = (diagnostics.max_rhat - 1) / (MAX_RHAT - 1)
     return 2 ** math.ceil(math.log2(max(by_size, by_rhat, 2)))

@@ -14,7 +14,7 @@ from scipy import special
 
 from bayesmort.data.dataset import observed_rates
 from bayesmort.errors import check_choice, check_levels
-from bayesmort.fitting import Fit
+from bayesmort.fitting import Fit, estimate_of
 from bayesmort.plot import fans, style
 from bayesmort.plot.panels import Drawn, Panels
 from bayesmort.plot.selection import check_type, choose, choose_ages, pooled
@@ -147,7 +147,7 @@ def _heat_maps(panels: Panels, fit: Fit, values: xr.DataArray) -> tuple[str, str
 
 
 def _against_fitted(panels: Panels, fit: Fit, values: xr.DataArray) -> tuple[str, str, str, str]:
-    estimate = fit._estimate
+    estimate = estimate_of(fit)
     places = fit.data.indexes["population"].get_indexer(values["population"].values)
     rates = estimate.cells.link.rates(estimate.predictor)[places]
     for ax, fitted, cells in zip(panels.axes, rates, values.values, strict=True):

@@ -13,9 +13,9 @@ from rich.progress import MofNCompleteColumn, Progress
 from bayesmort.data import check_data
 from bayesmort.data.readiness import FEWEST_YEARS
 from bayesmort.errors import DataError, check_seed, noting_warnings
-from bayesmort.fitting.api import Problem, chosen_model
+from bayesmort.fitting.api import chosen_model, prepare
+from bayesmort.fitting.shocks import check_shock_years
 from bayesmort.inference.settings import Settings
-from bayesmort.inference.shocks import check_shock_years
 from bayesmort.limits import check_limit
 from bayesmort.models import Model, Prior
 from bayesmort.validation.checkpoint import Checkpoint
@@ -170,7 +170,7 @@ def _check_run(data: xr.Dataset, models: dict[str, Model], splits: list[Fold], p
     with noting_warnings(hold=True):
         for model in models.values():
             task = Task.of(model, widest, data, plan)
-            problem = Problem.pose(task.with_enough_history()[0], model, plan.sampler.method)
+            problem = prepare(task.with_enough_history()[0], model, plan.sampler.method)
             task.options(problem.data)
             ages.add(tuple(problem.data["age"].values))
             if model.priors:

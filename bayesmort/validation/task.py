@@ -8,6 +8,7 @@ import xarray as xr
 from bayesmort.data.dataset import describe_cells, observed_rates
 from bayesmort.data.readiness import FEWEST_YEARS
 from bayesmort.errors import DataWarning, noting_warnings, warn
+from bayesmort.fitting import estimate_of
 from bayesmort.fitting.api import fit_with
 from bayesmort.forecasting.options import Options, check_options
 from bayesmort.forecasting.projection import Projection
@@ -52,7 +53,7 @@ class Task:
                 shock_years = [year for year in self.plan.shock_years if year in training["year"].values]
                 sampler = replace(self.plan.sampler, cores=cores)
                 fit = fit_with(training, self.model, sampler, options.seed, shock_years)
-                projection = Projection(fit._estimate.thinned(FORECAST_DRAWS), options)
+                projection = Projection(estimate_of(fit).thinned(FORECAST_DRAWS), options)
                 projection.check()
                 prediction = _scored(projection, self.model.prepare_data(test))
             except Exception as error:  # One bad fold must not cost the others. The result reports it.

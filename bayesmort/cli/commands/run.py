@@ -25,7 +25,7 @@ from bayesmort.cli.terminal import Terminal
 from bayesmort.errors import DataError, check_count, check_levels, noting_warnings
 from bayesmort.fitting import Fit
 from bayesmort.fitting import fit as fit_model
-from bayesmort.fitting.api import Problem
+from bayesmort.fitting.api import prepare
 from bayesmort.forecasting import Forecast
 from bayesmort.forecasting.options import check_options
 from bayesmort.inference.settings import Settings
@@ -126,7 +126,7 @@ def _check_before_sampling(args: Namespace, data: xr.Dataset, models: dict[str, 
     Settings(**given(args, *SAMPLER))
     for model in models.values():
         with noting_warnings(hold=True):  # The fit and the valuation give them again.
-            problem = Problem.pose(data, model, args.method, args.shock_years or ())
+            problem = prepare(data, model, args.method, args.shock_years or ())
             horizon = _horizon(args, _valuation(args, problem.data))
         check_options(
             problem.model, problem.data, args.method, horizon, seed=args.seed, **forecast_options(args)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
-from bayesmort.errors import DataWarning, warn
+from bayesmort.errors import DataWarning, ForecastWarning, warn
 from bayesmort.models.observation.cells import Cells
 
 _NEIGHBOURS = 6
@@ -13,9 +13,50 @@ _LEAST_YEARS = 6
 # The last year sets the start of a forecast, so a smaller gap matters there.
 _LEAST_GAP_LAST, _LEAST_GAP_EARLIER = 0.06, 0.25
 _DEVIATIONS = 3.5
+_RECENT_YEARS = 5
+_LEAST_HISTORY = 8
+_LEAST_EXCESS = 0.05
 
 
-def warn_of_odd_years(cells: Cells, shocks: list[int]) -> None:
+def warn_of_unusual_years(cells: Cells, declared: tuple[int, ...]) -> None:
+    _warn_of_outliers(cells, _warn_of_shock(cells, declared))
+
+
+def _warn_of_shock(cells: Cells, declared: tuple[int, ...]) -> list[int]:
+    """Warn of, and return, those of the last years whose mortality jumps well above the earlier trend."""
+    seen = np.flatnonzero(cells.observed.any((0, 1)))
+    level = np.concatenate([[0], np.cumsum(_overall_changes(cells, seen))])
+    suspects: dict[int, float] = {}
+    base = max(len(seen) - _RECENT_YEARS, _LEAST_HISTORY) - 1
+    for at in range(base + 1, len(seen)):
+        steps = (np.diff(level[: base + 1]) / np.diff(seen[: base + 1]))[-30:]
+        gap = seen[at] - seen[base]
+        excess = level[at] - level[base] - steps.mean() * gap
+        # The step before may have been a dip that has merely been undone.
+        excess = min(excess, level[at] - level[base - 1] - steps.mean() * (seen[at] - seen[base - 1]))
+        if excess > max(_LEAST_EXCESS, (2 if suspects else 3) * steps.std(ddof=1)):
+            suspects[int(cells.years[seen[at]])] = excess
+        elif not suspects:
+            base = at
+    if suspects:
+        warn(
+            f"Mortality in {', '.join(map(str, suspects))} is up to {np.expm1(max(suspects.values())):.0%} "
+            "above the earlier trend, and will bend the drift and the start of a forecast. If it was a "
+            f"passing shock, fit with shock_years={sorted({*declared, *suspects})}.",
+            ForecastWarning,
+        )
+    return list(suspects)
+
+
+def _overall_changes(cells: Cells, seen: np.ndarray) -> np.ndarray:
+    """The log change in age-standardised mortality between the observed years."""
+    before, after = seen[:-1], seen[1:]
+    size = np.minimum(cells.size[..., before], cells.size[..., after])
+    deaths = [(size * cells.rate[..., years]).sum((0, 1)) + 1e-300 for years in (before, after)]
+    return np.log(deaths[1] / deaths[0])
+
+
+def _warn_of_outliers(cells: Cells, shocks: list[int]) -> None:
     """Warn of years far below their neighbours, and of a last year far above them unless among `shocks`."""
     deaths = cells.size * cells.rate
     usual = deaths.sum(-1, keepdims=True) / np.maximum(cells.size.sum(-1, keepdims=True), 1e-300)

@@ -7,36 +7,12 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 
-from bayesmort.inference.kernel import log_likelihood
-from bayesmort.inference.lowering import Lowering
-from bayesmort.inference.machine import backward, compiled, evaluate, forward
-from bayesmort.inference.tape import Form, Tape
+from bayesmort.inference.logp.interpreter import evaluate, value_and_gradient
+from bayesmort.inference.logp.tape import Form, Tape
+from bayesmort.inference.logp.translation import Lowering
 from bayesmort.models.builder import Builder
 
 _POPULATION_DIMS = ("population", "follower")
-
-
-@compiled
-def value_and_gradient(
-    code: np.ndarray,
-    slots: np.ndarray,
-    numbers: np.ndarray,
-    layout: np.ndarray,
-    data: np.ndarray,
-    point: np.ndarray,
-    gradient: np.ndarray,
-) -> float:
-    size = layout[-1]
-    memory, slopes, adjoint = np.empty(size), np.empty(size), np.zeros(size)
-    for at in range(len(point)):
-        memory[at] = point[at]
-    forward(code, slots, numbers, memory, slopes)
-    adjoint[size - 1] = 1.0
-    value = memory[size - 1] + log_likelihood(layout, data, memory, adjoint)
-    backward(code, slots, numbers, memory, slopes, adjoint)
-    for at in range(len(point)):
-        gradient[at] = adjoint[at]
-    return value
 
 
 class Density:
@@ -79,6 +55,12 @@ class Density:
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         gradient = np.empty(len(point))
         return value_and_gradient(*self.program, point, gradient), gradient
+
+    def for_nutpie(self, mean: np.ndarray, factor: Any) -> tuple[Any, np.ndarray]:
+        """A nutpie model of z, where the parameters are mean + factor z; and the order of z's elements."""
+        from bayesmort.inference.logp.callback import nutpie_model
+
+        return nutpie_model(self.program, mean, factor)
 
     def report(self, points: np.ndarray) -> xr.Dataset:
         """The reported variables at points over (chain, draw, parameter)."""

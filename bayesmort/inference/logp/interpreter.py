@@ -1,18 +1,17 @@
-"""Running a tape forwards for values, and backwards for gradients."""
+"""Running a tape: forwards for values, and backwards for gradients (reverse-mode differentiation)."""
 
 import math
 
 import numpy as np
-from numba import njit
 
-from bayesmort.inference import tape as codes
-
-# Reordering sums lets loops use vector instructions; infinities and NaN keep their meaning.
-compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})
+from bayesmort.inference.logp import tape as codes
+from bayesmort.inference.logp.likelihood import log_likelihood
+from bayesmort.jit import compiled
 
 
 @compiled
 def _digamma(x: float) -> float:
+    """By the recurrence up to 10, then the asymptotic series (Abramowitz and Stegun, 6.3.5 and 6.3.18)."""
     total = 0.0
     while 0 < x < 10:
         total -= 1 / x
@@ -109,9 +108,9 @@ def backward(
         if operation == codes.LINEAR:
             weights, term = constants[rows:], np.uint64(0)
             for row in range(rows):
-                pull = out[row]
+                row_adjoint = out[row]
                 for _ in range(width):
-                    adjoint[at[term]] += weights[term] * pull
+                    adjoint[at[term]] += weights[term] * row_adjoint
                     term += np.uint64(1)
         elif operation == codes.MULTIPLY:
             other = at[rows:]
@@ -127,16 +126,40 @@ def backward(
         elif operation == codes.MATRIX:
             source, columns = adjoint[at[0] :], np.int64(at[1])
             for row in range(rows):
-                pulls = out[row * columns :]
+                row_adjoints = out[row * columns :]
                 for inner in range(width):
                     total, matrix_row = 0.0, constants[inner * columns :]
                     for column in range(columns):
-                        total += pulls[column] * matrix_row[column]
+                        total += row_adjoints[column] * matrix_row[column]
                     source[row * width + inner] += total
         else:
             for row in range(rows):
                 if out[row] != 0:
                     adjoint[at[row]] += out[row] * slopes[first + row]
+
+
+@compiled
+def value_and_gradient(
+    code: np.ndarray,
+    slots: np.ndarray,
+    numbers: np.ndarray,
+    layout: np.ndarray,
+    data: np.ndarray,
+    point: np.ndarray,
+    gradient: np.ndarray,
+) -> float:
+    """The tape's last slot plus the fused likelihood. The gradient is written to `gradient`."""
+    size = layout[-1]
+    memory, slopes, adjoint = np.empty(size), np.empty(size), np.zeros(size)
+    for at in range(len(point)):
+        memory[at] = point[at]
+    forward(code, slots, numbers, memory, slopes)
+    adjoint[size - 1] = 1.0
+    value = memory[size - 1] + log_likelihood(layout, data, memory, adjoint)
+    backward(code, slots, numbers, memory, slopes, adjoint)
+    for at in range(len(point)):
+        gradient[at] = adjoint[at]
+    return value
 
 
 @compiled

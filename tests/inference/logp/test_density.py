@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import bayesmort as bm
-from bayesmort.fitting.api import Problem
-from bayesmort.inference.density import Density
+from bayesmort.fitting.api import prepare
+from bayesmort.inference.logp import Density
 from tests.simulation import simulate
 
 EVERY_PRIOR = {
@@ -51,7 +51,7 @@ def plain(model):
 def test_the_value_and_gradient_are_those_of_pytensor_even_at_extreme_rates(model):
     data, _ = simulate("cfm", 0, populations=3, ages=5, years=9, exposure=150.0)
     data["deaths"][0, 1, 2], data["deaths"][1, 0, 0], data["deaths"][2, 2, 2] = np.nan, 0, 2.5
-    problem = Problem.pose(data, model, "nuts")
+    problem = prepare(data, model, "nuts")
     builder = problem.build()
     ours = Density(builder, fused=model.likelihood != "negative-binomial")
     reference, rng = plain(builder.pymc_model), np.random.default_rng(1)

@@ -13,8 +13,8 @@ from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import Elemwise
 from scipy import special
 
-from bayesmort.inference import tape as codes
-from bayesmort.inference.tape import Form, Tape
+from bayesmort.inference.logp import tape as codes
+from bayesmort.inference.logp.tape import Form, Tape
 
 _UNARY: dict[str, tuple[int, Callable[..., Any]]] = {
     "Exp": (codes.EXP, np.exp),

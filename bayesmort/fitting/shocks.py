@@ -8,13 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesmort.errors import DataError, ForecastWarning, noting_warnings, warn
+from bayesmort.errors import DataError, noting_warnings
 from bayesmort.inference.estimate import Estimate
 from bayesmort.models.observation.cells import Cells
-
-_RECENT_YEARS = 5
-_LEAST_HISTORY = 8
-_LEAST_EXCESS = 0.05
 
 
 def check_shock_years(shock_years: Any, data: xr.Dataset) -> tuple[int, ...]:
@@ -65,37 +61,3 @@ def with_shock_effects(estimate: Estimate, rng: np.random.Generator) -> Estimate
         coords={"population": cells.populations, "age": cells.ages, "shock_year": list(estimate.shock_years)},
     )
     return replace(estimate, posterior=estimate.posterior.assign(shock=shock))
-
-
-def warn_of_undeclared_shock(cells: Cells, declared: tuple[int, ...]) -> list[int]:
-    """Warn of, and return, those of the last years whose mortality jumps well above the earlier trend."""
-    seen = np.flatnonzero(cells.observed.any((0, 1)))
-    level = np.concatenate([[0], np.cumsum(_overall_changes(cells, seen))])
-    suspects: dict[int, float] = {}
-    base = max(len(seen) - _RECENT_YEARS, _LEAST_HISTORY) - 1
-    for at in range(base + 1, len(seen)):
-        steps = (np.diff(level[: base + 1]) / np.diff(seen[: base + 1]))[-30:]
-        gap = seen[at] - seen[base]
-        excess = level[at] - level[base] - steps.mean() * gap
-        # The step before may have been a dip that has merely been undone.
-        excess = min(excess, level[at] - level[base - 1] - steps.mean() * (seen[at] - seen[base - 1]))
-        if excess > max(_LEAST_EXCESS, (2 if suspects else 3) * steps.std(ddof=1)):
-            suspects[int(cells.years[seen[at]])] = excess
-        elif not suspects:
-            base = at
-    if suspects:
-        warn(
-            f"Mortality in {', '.join(map(str, suspects))} is up to {np.expm1(max(suspects.values())):.0%} "
-            "above the earlier trend, and will bend the drift and the start of a forecast. If it was a "
-            f"passing shock, fit with shock_years={sorted({*declared, *suspects})}.",
-            ForecastWarning,
-        )
-    return list(suspects)
-
-
-def _overall_changes(cells: Cells, seen: np.ndarray) -> np.ndarray:
-    """The log change in age-standardised mortality between the observed years."""
-    before, after = seen[:-1], seen[1:]
-    size = np.minimum(cells.size[..., before], cells.size[..., after])
-    deaths = [(size * cells.rate[..., years]).sum((0, 1)) + 1e-300 for years in (before, after)]
-    return np.log(deaths[1] / deaths[0])

@@ -11,10 +11,7 @@ import numpy as np
 from numba import njit, types
 from numba.extending import intrinsic
 
-from bayesmort.inference.machine import compiled
-
-# No reordering here: it would undo the two-step reduction of the exponent.
-_in_order = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+from bayesmort.jit import compiled
 
 _EXP = tuple(1 / math.factorial(power) for power in range(13))
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
@@ -48,7 +45,8 @@ def _exp(x: float) -> float:
     return (even + r * odd) * _low_bits_as_exponent(shifted)
 
 
-@_in_order
+# Reordering would undo the two-step (Cody and Waite) reduction of the exponent.
+@compiled(fastmath=("contract",))
 def _cell_terms(
     binomial: bool, deaths: np.ndarray, size: np.ndarray, predictor: np.ndarray, value: np.ndarray
 ) -> None:
@@ -77,11 +75,16 @@ def _cell_terms(
 
 @compiled
 def log_likelihood(layout: np.ndarray, data: np.ndarray, memory: np.ndarray, adjoint: np.ndarray) -> float:
-    """The log-likelihood, whose gradient is added to `adjoint`. `Density` describes the two arrays."""
+    """The log-likelihood, whose gradient is added to `adjoint`.
+
+    A series (one population and age) adds −deviance / 2φ − degrees of freedom × log φ / 2. `layout` holds the
+    sizes, and the first slot in `memory` of each part of the predictor. `data` holds each population's deaths
+    and sizes, then each series' saturated log-likelihood, then its degrees of freedom.
+    """
     populations, ages, years, products, binomial = layout[0], layout[1], layout[2], layout[3], layout[4]
     level, dispersion, loadings, indices, rest = layout[5], layout[6], layout[7], layout[8], layout[9]
     block, series = ages * years, populations * ages
-    best, count = data[2 * series * years :], data[2 * series * years + series :]
+    saturated, degrees = data[2 * series * years :], data[2 * series * years + series :]
     work, value, weight = np.empty(block), np.empty(block), np.empty(block)
     total = 0.0
     # A population's cells run year by year, so that every inner loop is along the ages.
@@ -105,31 +108,31 @@ def log_likelihood(layout: np.ndarray, data: np.ndarray, memory: np.ndarray, adj
         _cell_terms(binomial != 0, deaths, deaths[block:], work, value)
         for age in range(ages):
             weight[age] = math.exp(-memory[dispersion + row + age])
-        level_pull = adjoint[level + row :]
+        level_adjoint = adjoint[level + row :]
         for year in range(years):
             slope, kernel = work[year * ages :], value[year * ages :]
             for age in range(ages):
                 slope[age] *= weight[age]
-                level_pull[age] += slope[age]
+                level_adjoint[age] += slope[age]
             if year:
                 for age in range(ages):
                     value[age] += kernel[age]
             for product in range(products):
                 at = indices + (product * populations + population) * years + year
-                index, pull = memory[at], 0.0
+                index, index_adjoint = memory[at], 0.0
                 loading = memory[loadings + product * series + row :]
-                loading_pull = adjoint[loadings + product * series + row :]
+                loading_adjoint = adjoint[loadings + product * series + row :]
                 for age in range(ages):
-                    pull += slope[age] * loading[age]
+                    index_adjoint += slope[age] * loading[age]
                 for age in range(ages):
-                    loading_pull[age] += slope[age] * index
-                adjoint[at] += pull
+                    loading_adjoint[age] += slope[age] * index
+                adjoint[at] += index_adjoint
         if rest >= 0:
             extra = adjoint[rest + population * block :]
             for cell in range(block):
                 extra[cell] += work[cell]
         for age in range(ages):
-            half_deviance = (best[row + age] - value[age]) * weight[age]
-            total -= half_deviance + count[row + age] * memory[dispersion + row + age] / 2
-            adjoint[dispersion + row + age] += half_deviance - count[row + age] / 2
+            half_deviance = (saturated[row + age] - value[age]) * weight[age]
+            total -= half_deviance + degrees[row + age] * memory[dispersion + row + age] / 2
+            adjoint[dispersion + row + age] += half_deviance - degrees[row + age] / 2
     return total
