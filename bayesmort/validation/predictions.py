@@ -24,14 +24,19 @@ def from_draws(slabs: Iterator[np.ndarray], observed: xr.DataArray, rng: np.rand
 
 
 def mixture(members: Sequence[xr.Dataset], weights: np.ndarray, rng: np.random.Generator) -> xr.Dataset:
-    """The prediction of a weighted mixture of predictions for the same cells."""
-    atoms = np.concatenate([member["quantiles"].values for member in members], axis=-1)
-    order = np.argsort(atoms, axis=-1)
-    ordered = np.take_along_axis(atoms, order, axis=-1)
+    """The prediction of a weighted mixture of predictions for the same cells.
+
+    Where the mixture's distribution function equals a probability exactly, two atoms are both quantiles,
+    and the rounding of the running sum chooses. Tied atoms are therefore always added heaviest first, which
+    makes that sum the same on every processor and for every order of the members.
+    """
     # The outermost quantiles also stand for the tails beyond them.
     kept = members[0]["probability"].values
-    own = np.diff([0, *(kept[1:] + kept[:-1]) / 2, 1])
-    masses = np.outer(weights, own).ravel()[order]
+    masses = np.outer(weights, np.diff([0, *(kept[1:] + kept[:-1]) / 2, 1])).ravel()
+    heaviest = np.argsort(-masses, kind="stable")
+    atoms = np.concatenate([member["quantiles"].values for member in members], axis=-1)[..., heaviest]
+    order = np.argsort(atoms, axis=-1, kind="stable")
+    ordered, masses = np.take_along_axis(atoms, order, axis=-1), masses[heaviest][order]
     observed = members[0]["observed"]
     crps, pit = _crps_and_pit(ordered, masses, observed.values, rng)
     reached = masses.cumsum(-1).reshape(-1, atoms.shape[-1])

@@ -72,6 +72,15 @@ def test_a_mixture_of_normals_has_its_closed_form_scores():
         np.testing.assert_allclose(cdf(quantile(mixed, probability)), probability, atol=3e-3)
 
 
+def test_a_mixture_with_tied_atoms_is_the_same_in_any_order_of_its_members():
+    rng, observed = np.random.default_rng(0), np.zeros(1)
+    for _ in range(20):
+        members = [predict(rng.poisson(mean, 200).astype(float), observed) for mean in (20, 22, 25)]
+        weights = np.array([5, 4, 3]) / 12
+        forward, backward = (mixture(members[::step], weights[::step], rng) for step in (1, -1))
+        np.testing.assert_array_equal(forward["quantiles"], backward["quantiles"])
+
+
 def test_the_pit_of_a_calibrated_count_is_uniform_despite_ties():
     draws = stats.poisson.ppf((np.arange(500) + 0.5) / 500, 0.7)
     pit = predict(draws, np.random.default_rng(1).poisson(0.7, 2000).astype(float))["pit"]
