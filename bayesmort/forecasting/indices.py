@@ -9,10 +9,10 @@ import xarray as xr
 from bayesmort.errors import ForecastWarning, warn
 from bayesmort.forecasting.arima import continue_arima, fit_arima
 from bayesmort.forecasting.options import Options
-from bayesmort.forecasting.walks import Steps, autoregression, learn_steps, long_run_mean
+from bayesmort.forecasting.walks import Steps, learn_steps
 from bayesmort.inference.estimate import Estimate, averaged
 from bayesmort.models.protocol import Trend
-from bayesmort.models.time_series import STUDENT_DEGREES, hyperparameter
+from bayesmort.models.time_series import STUDENT_DEGREES, ar1_mean, ar1_paths, hyperparameter
 
 INDEX_STREAM = 0
 _DEFAULT_DYNAMICS = {"walk": "random walk with drift", "reverting": "AR(1)", "cohort": "ARIMA(1, 1, 0)"}
@@ -136,7 +136,7 @@ class Extension:
         if trend.kind == "reverting":
             return self._revert(index, rng)
         innovations = index.get("sigma")[:, None] * index.shocks[0]
-        steps = autoregression(index.past[:, -1] - index.past[:, -2], index.get("rho"), innovations)
+        steps = ar1_paths(index.past[:, -1] - index.past[:, -2], index.get("rho"), innovations)
         return index.past[:, -1:] + steps.cumsum(1)
 
     def _arima(
@@ -175,7 +175,7 @@ class Extension:
     def _revert(self, index: _Index, rng: np.random.Generator) -> np.ndarray:
         options, rho, sigma = self.options, index.get("rho"), index.get("sigma")
         uncertain = "parameters" in options.sources and self.estimate.method != "mle"
-        mean = long_run_mean(index.past, rho, sigma, rng.standard_normal(self.count) * uncertain)
+        mean = ar1_mean(index.past, rho, sigma, rng.standard_normal(self.count) * uncertain)
         centred, zeros = index.past - mean[:, None], np.zeros(self.count)
         steps = Steps.independent(zeros, sigma)
         if "misfit" in options.sources and index.informed.sum() >= _LEAST_YEARS_TO_LEARN and sigma.all():
@@ -188,4 +188,4 @@ class Extension:
                 walked, index.informed, zeros, sigma, rng, passing=False, pace=True, keep_drift=True
             )
         future = steps.future(index.shocks[..., -options.horizon :])
-        return mean[:, None] + autoregression(centred[:, -1], rho, future)
+        return mean[:, None] + ar1_paths(centred[:, -1], rho, future)

@@ -9,6 +9,8 @@ from itertools import product
 
 import numpy as np
 
+from bayesmort.models.time_series import ar1_paths
+
 # Variances as shares of a step's, with their prior probabilities. A step holds two passing shocks.
 _PASSING = {0.0: 0.35, 0.075: 0.22, 0.15: 0.17, 0.225: 0.12, 0.3: 0.08, 0.375: 0.04, 0.45: 0.02}
 _PACE = {0.0: 0.25, 0.04: 0.2, 0.1: 0.2, 0.25: 0.2, 0.6: 0.15}
@@ -36,7 +38,7 @@ class Steps:
         """Steps over (draw, year), from standardised lasting, passing and pace shocks of that shape."""
         lasting, passing, pace = shocks
         spread = np.sqrt(1 - _PACE_DECAY**2) * fading(np.arange(pace.shape[1]))
-        paces = autoregression(self.last_pace, _PACE_DECAY, self.pace_sd[:, None] * spread * pace)
+        paces = ar1_paths(self.last_pace, _PACE_DECAY, self.pace_sd[:, None] * spread * pace)
         undone = np.diff(self.passing_sd[:, None] * passing, prepend=self.last_shock[:, None])
         return self.drift[:, None] + paces + self.lasting_sd[:, None] * lasting + undone
 
@@ -106,17 +108,3 @@ def _covariances(years: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]
     paces = _PACE_DECAY ** abs(every - every[:, None]) @ spans.T
     undone = 2 * np.eye(steps) - np.eye(steps, k=1) - np.eye(steps, k=-1)
     return np.stack([spans @ spans.T, undone, spans @ paces]), np.stack([np.eye(steps)[-1], paces[-1]])
-
-
-def autoregression(last: np.ndarray, rho: np.ndarray | float, innovations: np.ndarray) -> np.ndarray:
-    paths = np.empty(innovations.shape)
-    for step in range(innovations.shape[1]):
-        paths[:, step] = last = rho * last + innovations[:, step]
-    return paths
-
-
-def long_run_mean(index: np.ndarray, rho: np.ndarray, sigma: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """The level to which a stationary AR(1) reverts, given its path."""
-    weight = (index.shape[1] - 2) * (1 - rho) + 2
-    mean = ((1 - rho) * index[:, 1:-1].sum(1) + index[:, 0] + index[:, -1]) / weight
-    return mean + noise * sigma / np.sqrt((1 - rho) * weight)

@@ -35,7 +35,6 @@ class Model(ModelProtocol):
         The number of oldest and of youngest cohorts that get no weight.
     """
 
-    name: ClassVar[str]
     _customary_link: ClassVar[str] = "log"
 
     likelihood: str | None = None

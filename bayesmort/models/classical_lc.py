@@ -9,9 +9,9 @@ from bayesmort.data.dataset import rate_name
 from bayesmort.data.grouping import group_ages
 from bayesmort.errors import DataError, DataWarning, check_choice, check_count, warn
 from bayesmort.models.base import Model
-from bayesmort.models.builder import Builder
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.observation.likelihoods import Likelihood
+from bayesmort.models.observation.working import finite_levels
 from bayesmort.models.point import as_posterior
 from bayesmort.models.protocol import Surface, Trend
 from bayesmort.models.structures.lee_carter import LC
@@ -83,7 +83,7 @@ class ClassicalLC(Model):
                 f"Population {cells.populations[population]!r} has {seen.min()} usable years at age "
                 f"{cells.ages[age]}, and a[x] and b[x] need 2. Lower last_age or clip, or leave the age out."
             )
-        parts = map(_decompose, _finite_levels(cells), cells.observed)
+        parts = map(_decompose, _levels(cells), cells.observed)
         ax, bx, kt, settled = map(np.array, zip(*parts, strict=True))
         if self.match_deaths and not cells.counted and np.isin(cells.size, (0, 1)).all():
             warn(
@@ -111,9 +111,6 @@ class ClassicalLC(Model):
         exact = likelihood.kind == "exact"
         return posterior.drop_vars(["dispersion_population", "dispersion_age"] if exact else [])
 
-    def build(self, cells: Cells, likelihood: Likelihood) -> Builder:
-        raise ValueError("The classical-lc model is solved by SVD, and has no PyMC model. Use 'lc'.")
-
     def trends(self) -> tuple[Trend, ...]:
         return (Trend("walk", ("kt",)),)
 
@@ -127,18 +124,15 @@ class ClassicalLC(Model):
         return False
 
 
-def _finite_levels(cells: Cells) -> np.ndarray:
+def _levels(cells: Cells) -> np.ndarray:
     """The rates on the link's scale, once those of 0 or 1 are moved inside."""
-    zero = cells.observed & (cells.rate == 0)
-    one = cells.observed & cells.link.binomial & (cells.rate >= 1)
-    usable = cells.observed & ~zero & ~one
-    if (bare := ~usable.any(-1)).any():
+    if (bare := ~(cells.observed & ~cells.at_bounds).any(-1)).any():
         population, age = np.argwhere(bare)[0]
         raise DataError(
             f"Every rate of {cells.populations[population]!r} at age {cells.ages[age]} is 0 or 1, so none "
             "has a logarithm or logit. Lower last_age, merge ages with bayesmort.group_ages, or use 'lc'."
         )
-    if (moved := zero | one).any():
+    if (moved := cells.at_bounds).any():
         population, age, year = np.argwhere(moved)[0]
         warn(
             f"{moved.sum()} rates of 0 or 1, the first in {cells.populations[population]!r} at age "
@@ -147,9 +141,7 @@ def _finite_levels(cells: Cells) -> np.ndarray:
             "takes them as they are.",
             DataWarning,
         )
-    lowest = np.where(usable, cells.rate, np.inf).min(-1, keepdims=True)
-    highest = np.where(usable, cells.rate, 0).max(-1, keepdims=True)
-    return cells.link.predictor(np.where(usable, cells.rate, np.where(one, (1 + highest) / 2, lowest / 2)))
+    return finite_levels(cells)
 
 
 def _decompose(level: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:

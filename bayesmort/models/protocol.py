@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import xarray as xr
@@ -35,6 +35,8 @@ class ModelProtocol:
     `build` or `solve`. `Model` adds `options`, `likelihood_for` and `describe`.
     """
 
+    name: ClassVar[str]
+
     def fitting_method(self, requested: str) -> str:
         """The method by which this model is fitted, when the user asks for `requested`."""
         return requested
@@ -53,7 +55,7 @@ class ModelProtocol:
 
     def build(self, cells: Cells, likelihood: Likelihood) -> Builder:
         """The PyMC model."""
-        raise NotImplementedError
+        raise ValueError(f"The {self.name} model has a solver of its own, and has no PyMC model.")
 
     def solve(
         self,

@@ -7,16 +7,11 @@ from bayesmort.errors import DataWarning, warn
 from bayesmort.models.gamm.grouping import Grouping
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.observation.working import working_response
-from bayesmort.models.time_series import fill_gaps
+from bayesmort.models.time_series import RandomWalk, fill_gaps
 
 # A short series cannot measure its own volatility, so a few steps of the usual size are added to it.
 _PRIOR_STEPS, _PRIOR_SIGMA = 2, 0.025
 _MOST_AT_BOUNDS = 0.2
-
-
-def at_bounds(cells: Cells) -> np.ndarray:
-    """The observed cells whose rate has no logarithm or logit."""
-    return cells.observed & ((cells.rate == 0) | (cells.link.binomial & (cells.rate >= 1)))
 
 
 def observed_levels(cells: Cells) -> np.ndarray:
@@ -37,7 +32,7 @@ def observed_levels(cells: Cells) -> np.ndarray:
 
 
 def warn_of_sparse_bands(cells: Cells, grouping: Grouping) -> None:
-    share = grouping.total(at_bounds(cells)).sum(-1) / grouping.total(cells.observed).sum(-1)
+    share = grouping.total(cells.at_bounds).sum(-1) / grouping.total(cells.observed).sum(-1)
     if share.max() > _MOST_AT_BOUNDS:
         country, band = np.unravel_index(share.argmax(), share.shape)
         warn(
@@ -57,19 +52,11 @@ def band_means(levels: np.ndarray, observed: np.ndarray, grouping: Grouping) -> 
     used = observed.sum(-1, keepdims=True) > 0
     count, series = grouping.total(observed), grouping.total(used)
     distance = np.zeros(levels.shape) + (levels.sum(-1) / np.maximum(observed.sum(-1), 1))[..., None]
-    flat = (-1, levels.shape[-1])
     for _ in range(1 if observed.all() else 30):
         distance = (distance - grouping.spread(grouping.total(distance * used) / series)) * used
         means = grouping.total((levels - distance) * observed) / np.maximum(count, 1)
-        distance = (levels - grouping.spread(means)).reshape(flat)
-        distance = fill_gaps(distance, observed.reshape(flat), trending=False).reshape(levels.shape)
+        distance = fill_gaps(levels - grouping.spread(means), observed, trending=False)
     return np.where(count > 0, means, np.nan)
-
-
-def filled(means: np.ndarray) -> np.ndarray:
-    """The means with their gaps bridged by straight lines, and their ends continued by the drift."""
-    rows = means.reshape(-1, means.shape[-1])
-    return fill_gaps(rows, np.isfinite(rows), trending=True).reshape(means.shape)
 
 
 def usual_distances(cells: Cells, kct: np.ndarray, grouping: Grouping) -> np.ndarray:
@@ -94,26 +81,23 @@ def usual_distances(cells: Cells, kct: np.ndarray, grouping: Grouping) -> np.nda
 def walk_posterior(means: np.ndarray, count: int | None, rng: np.random.Generator) -> xr.Dataset:
     """`count` draws of the walks and of the years they miss, or the classical estimates if it is None."""
     rows = means.reshape(-1, means.shape[-1])
-    known, lines = np.isfinite(rows), filled(rows)
-    drift, span = (lines[:, -1] - lines[:, 0]) / (rows.shape[1] - 1), np.empty(len(rows))
-    shocks = np.zeros(rows.shape)
-    for at, years in enumerate(map(np.flatnonzero, known)):
-        gaps, span[at] = np.diff(years), np.ptp(years)
-        shocks[at, years[1:]] = (np.diff(rows[at, years]) - drift[at] * gaps) / np.sqrt(gaps)
-    squares, freedom = shocks @ shocks.T, known.sum(1) - 2
-    if count is None:
-        sigma, drift, paths = np.sqrt(squares.diagonal() / freedom)[None], drift[None], lines[None]
-    squares = squares + _PRIOR_STEPS * _PRIOR_SIGMA**2 * np.eye(len(rows)) * (1e-6 if count is None else 1)
+    known = np.isfinite(rows)
+    walk, lines = RandomWalk.fit(rows, known), fill_gaps(rows, known, trending=True)
+    shocks = np.nan_to_num(walk.shocks)
+    prior = _PRIOR_STEPS * _PRIOR_SIGMA**2 * (1e-6 if count is None else 1)
+    squares = shocks @ shocks.T + prior * np.eye(len(rows))
     scale = np.sqrt(squares.diagonal())
     correlation = squares / np.outer(scale, scale)
-    if count is not None:
-        root = np.linalg.cholesky(correlation)
-        sigma = scale / np.sqrt(rng.chisquare(freedom + _PRIOR_STEPS, (count, len(rows))))
-        drift = drift + sigma / np.sqrt(span) * (rng.standard_normal(sigma.shape) @ root.T)
+    if count is None:
+        sigma, drift, paths = walk.sigma, walk.drift, lines
+    else:
+        cholesky = np.linalg.cholesky(correlation)
+        sigma = scale / np.sqrt(rng.chisquare(walk.degrees_of_freedom + _PRIOR_STEPS, (count, len(rows))))
+        drift = walk.drift + sigma / np.sqrt(walk.span) * (rng.standard_normal(sigma.shape) @ cholesky.T)
         paths = np.tile(lines, (count, 1, 1))
         if not known.all():
-            steps = drift[..., None] + sigma[..., None] * (root @ rng.standard_normal(paths.shape))
-            paths = _pinned(steps.cumsum(-1), rows)
+            steps = drift[..., None] + sigma[..., None] * (cholesky @ rng.standard_normal(paths.shape))
+            paths = _bridged(steps.cumsum(-1), rows)
     dims, shape = ("draw", "country", "band"), (-1, *means.shape[:2])
     return xr.Dataset(
         {
@@ -128,8 +112,8 @@ def walk_posterior(means: np.ndarray, count: int | None, rng: np.random.Generato
     )
 
 
-def _pinned(free: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Free walks over (draw, row, year), made to pass through the known values of each row."""
+def _bridged(free: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Brownian bridges: free walks over (draw, row, year), made to pass through each row's known values."""
     identity = np.eye(rows.shape[1])
     for at, row in enumerate(rows):
         known = np.isfinite(row)

@@ -9,15 +9,14 @@ import xarray as xr
 
 from bayesmort.errors import DataError, DataWarning, check_choice, check_count, warn
 from bayesmort.models.base import Model
-from bayesmort.models.builder import Builder
 from bayesmort.models.gamm import covariates, posterior, predictor, sampling, terms
 from bayesmort.models.gamm.grouping import Grouping
 from bayesmort.models.gamm.regression import Mode, Regression, find_mode
 from bayesmort.models.observation.cells import Cells
-from bayesmort.models.observation.likelihoods import Likelihood
+from bayesmort.models.observation.likelihoods import Likelihood, dispersion_variables
 from bayesmort.models.observation.working import working_response
 from bayesmort.models.protocol import Surface, Trend
-from bayesmort.models.time_series import STUDENT_DEGREES
+from bayesmort.models.time_series import STUDENT_DEGREES, fill_gaps
 
 _MOST_FIRST_WEIGHT = 1e4
 
@@ -95,7 +94,7 @@ class GAMM(Model):
         covariates.warn_of_sparse_bands(cells, grouping)
         levels = covariates.observed_levels(cells)
         means = covariates.band_means(levels, cells.observed, grouping)
-        kct = covariates.filled(means)
+        kct = fill_gaps(means, np.isfinite(means), trending=True)
         # The priors are centred on rates that keep their usual distance from their band's mean.
         usual = covariates.usual_distances(cells, kct, grouping)
         offset = grouping.spread(kct) + usual[grouping.sex, :, None]
@@ -113,7 +112,7 @@ class GAMM(Model):
         if self.innovations == "student" and not point:
             values["sigma_kct"] *= np.sqrt(1 - 2 / STUDENT_DEGREES)
         if likelihood.kind != "exact":
-            values.update(posterior.dispersion(mode, len(chosen)))
+            values.update(dispersion_variables(mode.dispersion).expand_dims(draw=len(chosen)))
         values = posterior.labelled(
             values.merge(posterior.checks(mode, cells)), grouping, 1 if point else chains
         )
@@ -136,7 +135,7 @@ class GAMM(Model):
         offset: np.ndarray,
         exact: bool,
     ) -> Mode:
-        if self.errors == "equal" and (count := covariates.at_bounds(cells).sum()):
+        if self.errors == "equal" and (count := cells.at_bounds.sum()):
             warn(
                 f"{count} rates of 0 or 1 have no logarithm or logit. Each is moved by up to half a death. "
                 "errors='size-aware' takes them as they are.",
@@ -164,9 +163,6 @@ class GAMM(Model):
             DataWarning,
         )
         return fit(cells.without(far))
-
-    def build(self, cells: Cells, likelihood: Likelihood) -> Builder:
-        raise ValueError("The gamm model integrates its coefficients out, and has no PyMC model.")
 
     def trends(self) -> tuple[Trend, ...]:
         return (Trend("walk", ("kct",)),)

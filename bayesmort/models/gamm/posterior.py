@@ -73,15 +73,3 @@ def checks(mode: Mode, cells: Cells) -> xr.Dataset:
         },
         {"term": np.array([term.name for term in regression.terms], dtype=object), "lag": lags},
     )
-
-
-def dispersion(mode: Mode, count: int) -> xr.Dataset:
-    """log φ under the names that the other models use. It is estimated, and the same in every draw."""
-    log_phi = np.log(mode.dispersion)
-    by_population = log_phi.mean(1)
-    return xr.Dataset(
-        {
-            "dispersion_population": ("population", by_population) if len(log_phi) > 1 else by_population[0],
-            "dispersion_age": ("age", log_phi[0] - by_population[0]),
-        }
-    ).expand_dims(draw=count)

@@ -1,6 +1,6 @@
 """The data as a model sees them: a rate and a size for each cell."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -74,6 +74,16 @@ class Cells:
         return self.size.sum(1) > 0
 
     @cached_property
+    def cohorts_observed(self) -> np.ndarray:
+        """Whether any cell of a cohort has weight, over (population, cohort)."""
+        return np.array([np.bincount(self.cohort_index.ravel(), seen.ravel()) > 0 for seen in self.observed])
+
+    @cached_property
+    def at_bounds(self) -> np.ndarray:
+        """The observed cells whose rate, 0 or 1, has no logarithm or logit."""
+        return self.observed & ((self.rate == 0) | (self.link.binomial & (self.rate >= 1)))
+
+    @cached_property
     def cohorts(self) -> np.ndarray:
         return np.arange(self.years[0] - self.ages[-1], self.years[-1] - self.ages[0] + 1)
 
@@ -85,6 +95,11 @@ class Cells:
     @property
     def coords(self) -> dict[str, np.ndarray]:
         return {"population": self.populations, "age": self.ages, "year": self.years, "cohort": self.cohorts}
+
+    def informing(self, dims: tuple[Hashable, ...]) -> np.ndarray:
+        """Whether the data bear on each element of an index, whose `dims` end in "year" or "cohort"."""
+        seen = self.cohorts_observed if dims[-1] == "cohort" else self.years_observed
+        return seen if "population" in dims else seen.any(0)
 
     def select(self, populations: Sequence[int] | np.ndarray) -> "Cells":
         at = np.asarray(populations)

@@ -142,6 +142,17 @@ def log_dispersion(posterior: xr.Dataset) -> xr.DataArray:
     return sum(parts, xr.DataArray(0.0))
 
 
+def dispersion_variables(phi: np.ndarray) -> xr.Dataset:
+    """An estimate of φ over (population, age), under the names and on the log scale of the posterior."""
+    by_population = np.log(phi).mean(1)
+    return xr.Dataset(
+        {
+            "dispersion_population": ("population", by_population) if len(phi) > 1 else by_population[0],
+            "dispersion_age": ("age", np.log(phi[0]) - by_population[0]),
+        }
+    )
+
+
 def _x_log_x(x: Any, xp: Any) -> Any:
     return special.xlogy(x, x) if xp is _NUMPY else x * xp.log(x + 1e-300)
 

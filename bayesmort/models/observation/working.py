@@ -22,3 +22,15 @@ def working_response(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
         yearly = (weights * (response - predictor)).sum(1) / (weights.sum(1) + 1e-12)
         predictor = predictor + yearly[:, None, :]
     return response, 1 / cells.residuals(predictor, cells.dispersion(predictor))[1]
+
+
+def finite_levels(cells: Cells) -> np.ndarray:
+    """The rates on the link's scale. One of 0 or 1 first moves halfway to the nearest other of its series."""
+    inside = cells.observed & ~cells.at_bounds
+    lowest = np.where(inside, cells.rate, np.inf).min(-1, keepdims=True)
+    highest = np.where(inside, cells.rate, 0).max(-1, keepdims=True)
+    if not inside.any(-1).all():
+        typical = cells.link.mean(working_response(cells)[0]).mean(-1, keepdims=True)
+        lowest = np.where(np.isfinite(lowest), lowest, np.minimum(typical, 0.5))
+    moved = np.where(cells.observed & (cells.rate > 0), (1 + highest) / 2, lowest / 2)
+    return cells.link.predictor(np.where(inside, cells.rate, moved))

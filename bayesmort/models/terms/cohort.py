@@ -9,7 +9,7 @@ from bayesmort.models.builder import POSITIVE, Builder
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.priors import Prior
 from bayesmort.models.terms.component import Component, InitialEstimate
-from bayesmort.models.time_series import draw_autoregression, hyperparameter, running_sum
+from bayesmort.models.time_series import ar1_logp, ar1_random, hyperparameter, running_sum
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,8 +21,7 @@ class Cohort(Component):
     degree: int = 1
 
     def constraints(self, cells: Cells) -> np.ndarray:
-        seen = np.bincount(cells.cohort_index.ravel(), cells.observed.any(0).ravel()) > 0
-        return self._polynomials(cells) * seen
+        return self._polynomials(cells) * cells.cohorts_observed.any(0)
 
     def constrained(self, cells: Cells, value: np.ndarray) -> np.ndarray:
         if not self._uneven(cells):
@@ -69,8 +68,8 @@ class Cohort(Component):
             rough,
             rho[..., None],
             sigma[..., None],
-            logp=_autoregression_logp,
-            random=draw_autoregression,
+            logp=ar1_logp,
+            random=ar1_random,
         )
         if self._uneven(cells):
             everyone = range(len(cells.populations))
@@ -78,12 +77,3 @@ class Cohort(Component):
         else:
             effect = pt.dot(steps, self._levels(cells))
         return builder.report(name, effect, self.dims())
-
-
-def _autoregression_logp(value: Any, rho: Any, sigma: Any) -> Any:
-    import pytensor.tensor as pt
-
-    first = value[..., :1] * pt.sqrt(1 - rho**2)
-    innovations = pt.concatenate([first, value[..., 1:] - rho * value[..., :-1]], axis=-1)
-    shared = pt.log1p(-(rho**2)) / (2 * value.shape[-1])
-    return shared - pt.log(sigma) - (innovations / sigma) ** 2 / 2 - np.log(2 * np.pi) / 2

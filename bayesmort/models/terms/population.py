@@ -11,7 +11,7 @@ from bayesmort.models.priors import Prior
 from bayesmort.models.terms.age import Loading, declare_shape
 from bayesmort.models.terms.component import Component, InitialEstimate
 from bayesmort.models.terms.period import Period
-from bayesmort.models.time_series import draw_autoregression, hyperparameter, running_sum
+from bayesmort.models.time_series import ar1_random, ar1_steps_logp, hyperparameter, running_sum
 
 # Under looser loadings a factor can explain either of two patterns, which gives the posterior a second mode.
 _LOADING_SPREADS = (0.25, 0.1)
@@ -138,7 +138,7 @@ class OwnIndex(Period):
                 rough,
                 rho,
                 sigma,
-                logp=lambda value, rho, sigma: _steps_logp(pt.dot(value, levels), rho, sigma),
+                logp=lambda value, rho, sigma: ar1_steps_logp(pt.dot(value, levels), rho, sigma),
                 random=_draw_steps,
             )
         else:
@@ -150,18 +150,5 @@ class OwnIndex(Period):
         return builder.report(name, _with_reference(pt.dot(steps, levels), follows, 0), self.dims())
 
 
-def _steps_logp(centred: Any, rho: Any, sigma: Any) -> Any:
-    """The density of a stationary AR(1)'s steps, which do not depend on its mean, shared among the steps."""
-    import pytensor.tensor as pt
-
-    steps = centred.shape[-1] - 1
-    first, last = centred[..., :1], centred[..., -1:]
-    mean_precision = (1 - rho) * ((steps - 1) * (1 - rho) + 2)
-    ends = (1 - rho**2) * first**2 - ((1 - rho) * rho * (first + last)) ** 2 / mean_precision
-    shared = (pt.log((1 - rho**2) / mean_precision) - ends / sigma**2) / (2 * steps)
-    innovations = centred[..., 1:] - rho * centred[..., :-1]
-    return shared - pt.log(sigma) - np.log(2 * np.pi) / 2 - innovations**2 * (0.5 / sigma**2)
-
-
 def _draw_steps(rho: np.ndarray, sigma: np.ndarray, rng: Any = None, size: Any = None) -> np.ndarray:
-    return np.diff(draw_autoregression(rho, sigma, rng, (*size[:-1], size[-1] + 1)))
+    return np.diff(ar1_random(rho, sigma, rng, (*size[:-1], size[-1] + 1)))
