@@ -33,7 +33,10 @@ def span(labels: Any) -> str:
 
 
 def life_column(name: str, values: Any, ages: Any, most: float = np.inf) -> xr.DataArray:
-    """A copy of a life table's column, with any other dimensions before age, each value from 0 to `most`."""
+    """A copy of a life table's column, with any other dimensions before age, each value from 0 to `most`.
+
+    It has the coordinate `age_width` only if some ages are groups.
+    """
     try:
         column = _to_xarray(values).astype(float)
     except (TypeError, ValueError, KeyError):
@@ -41,15 +44,16 @@ def life_column(name: str, values: Any, ages: Any, most: float = np.inf) -> xr.D
             f"{name} must be numbers by age: a list, an array, a Series, or a DataArray with an 'age' "
             f"dimension; got {type(values).__name__} {str(values)[:60]!r}."
         ) from None
-    if "age_width" in column.coords and (wide := column["age_width"].values != 1).any():
-        raise DataError(
-            f"{name} at age {column['age'].values[np.argmax(wide)]} is for a group of ages, and a life table "
-            "needs single years. Select the single ages, or let forecast.period(year) expand the groups."
-        )
     labels = _labels(name, "age", column.indexes.get("age"), ages, column.sizes["age"] if column.size else 0)
-    column = column.drop_vars("age_width", errors="ignore").assign_coords(age=labels).rename(name)
+    column = column.assign_coords(age=labels).rename(name)
     column = column if labels.is_monotonic_increasing else column.sortby("age")
-    check_consecutive(name, "age", column.indexes["age"])
+    if "age_width" not in column.coords and _is_abridged(name, column["age"].values):
+        gaps = np.diff(column["age"].values).astype(float)
+        ends = name in ("mx", "lx") or (column.values[..., -1] == (name == "qx")).all()
+        column = column.assign_coords(age_width=("age", np.append(gaps, np.inf if ends else gaps[-1])))
+    if "age_width" not in column.coords or (column["age_width"].values == 1).all():
+        column = column.drop_vars("age_width", errors="ignore")
+        check_consecutive(name, "age", column.indexes["age"])
     allowed = "be 0 or more" if np.isinf(most) else f"lie from 0 to {most:g}"
     refuse_cell(
         column,
@@ -57,6 +61,14 @@ def life_column(name: str, values: Any, ages: Any, most: float = np.inf) -> xr.D
         f"It must {allowed}. Correct it or leave that age out; divide rates per 1,000 by 1,000",
     )
     return column
+
+
+def _is_abridged(name: str, ages: np.ndarray) -> bool:
+    """Whether bare ages are the usual groups, and not single ages with some left out."""
+    from_birth = ages[:3].tolist() == [0, 1, 5]
+    gaps = np.diff(ages[2:] if from_birth else ages).tolist()
+    # Probabilities at every fifth age may as well be one-year probabilities from a shortened listing.
+    return (from_birth or (name in ("mx", "lx") and len(gaps) > 1)) and set(gaps) in ({5}, {10})
 
 
 def refuse_cell(column: xr.DataArray, wrong: np.ndarray, remedy: str) -> None:

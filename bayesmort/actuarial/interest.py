@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayesmort.errors import DataWarning, warn
+from bayesmort.errors import DataWarning, Message, Option, OptionError, warn
 
 Interest: TypeAlias = float | Sequence[float] | Mapping[float, float] | np.ndarray | pd.Series
 
@@ -17,14 +17,16 @@ _SUSPECT_RATE = 0.2
 def check_rate(name: str, rate: Any) -> float:
     """A yearly rate as a fraction. Percentages such as 4 are refused, and those such as 0.5 queried."""
     if isinstance(rate, bool) or not isinstance(rate, numbers.Real) or not np.isfinite(float(rate)):
-        raise ValueError(f"{name} must be a number, such as 0.02 for 2% a year; got {rate!r}.")
+        raise OptionError(name, f"must be a number, such as 0.02 for 2% a year; got {rate!r}.")
     value = float(rate)
     if value <= -1:
-        raise ValueError(
-            f"{name} must be above -1, which is -100% a year; got {value:g}. Write -0.01 for -1%."
+        raise OptionError(
+            name, f"must be above -1, which is -100% a year; got {value:g}. Write -0.01 for -1%."
         )
     if abs(value) > _SUSPECT_RATE:
-        message = f"{name}={value:g} means {value:.0%} a year. For {value:g}%, write {value / 100:g}."
+        message = Message(
+            Option(name, value), f" means {value:.0%} a year. For {value:g}%, write {value / 100:g}."
+        )
         if value >= 1:
             raise ValueError(message)
         warn(message, DataWarning)
@@ -51,7 +53,9 @@ def _curve(interest: Any) -> tuple[np.ndarray, np.ndarray]:
         curve = pd.Series(dict(interest) if isinstance(interest, Mapping) else interest, dtype=float)
         maturities = np.asarray(curve.index, dtype=float) if labelled else np.arange(1.0, len(curve) + 1)
     except (TypeError, ValueError):
-        raise ValueError(f"interest must be a rate or a yield curve; got {interest!r}. {forms}.") from None
+        raise OptionError(
+            "interest", f"must be a rate or a yield curve; got {interest!r}. {forms}."
+        ) from None
     if curve.empty:
         raise ValueError(f"The yield curve is empty. {forms}.")
     if (wrong := maturities[~((maturities > 0) & (maturities < 1000))]).size:

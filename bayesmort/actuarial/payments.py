@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesmort.actuarial.interest import check_rate
-from bayesmort.errors import check_choice, check_count
+from bayesmort.errors import OptionError, check_choice, check_count
 
 _MOST_PAYMENTS_A_YEAR = 366
 
@@ -20,7 +20,7 @@ def check_years(name: str, value: Any) -> float:
 def periods(span: float, term: float | None, deferral: float, frequency: int) -> np.ndarray:
     """The times that bound a contract's periods, stopping after `span` years, when nobody is alive."""
     if check_count("frequency", frequency) > _MOST_PAYMENTS_A_YEAR:
-        raise ValueError(f"frequency is the number of periods a year, 366 at most; got {frequency}.")
+        raise OptionError("frequency", f"is the number of periods a year, 366 at most; got {frequency}.")
     deferral = check_years("deferral", deferral)
     count = int(max(0, np.ceil((span - deferral) * frequency)))
     if term is not None:

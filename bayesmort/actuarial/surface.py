@@ -11,7 +11,16 @@ import xarray as xr
 from bayesmort.actuarial.life import closure as old_ages
 from bayesmort.actuarial.life.age_groups import SingleAges
 from bayesmort.actuarial.life.table import LifeTable
-from bayesmort.errors import DataError, check_choice, check_count
+from bayesmort.errors import (
+    DataError,
+    DataWarning,
+    Message,
+    Option,
+    OptionError,
+    check_choice,
+    check_count,
+    warn,
+)
 from bayesmort.limits import check_limit
 
 DIMS = ("chain", "draw", "population", "age")
@@ -66,14 +75,18 @@ class SurfaceReader:
         last_age: int | None = None,
     ) -> None:
         check_choice("closure", closure, old_ages.CLOSURES)
+        if conversion is not None and surface.name == "qx":
+            unused = " has no effect: this forecast is of probabilities, not of central rates."
+            warn(Message(Option("conversion"), unused), DataWarning)
         self.surface, self.closure = surface, closure
         self.single = SingleAges(surface.name, surface.coords, conversion or surface.conversion)
         self.ages = self.single.ages
         if last_age is not None:
             if check_count("last_age", last_age, 0) not in self.ages:
-                raise ValueError(
-                    f"last_age is the last age read from the data, so it must be from {self.ages[0]} to "
-                    f"{self.ages[-1]}; got {last_age}. The closure supplies the older ages."
+                raise OptionError(
+                    "last_age",
+                    f"is the last age read from the data, so it must be from {self.ages[0]} to "
+                    f"{self.ages[-1]}; got {last_age}. The closure supplies the older ages.",
                 )
             self.ages = range(self.ages[0], last_age + 1)
         self.final_age = old_ages.final_age(closure, self.ages[-1])
@@ -141,12 +154,15 @@ class SurfaceReader:
             )
         return covered if from_age is None else int(from_age)
 
-    def check_reach(self, year: int, purpose: str, other_remedy: str = "") -> None:
+    def check_reach(self, year: int, purpose: str, *other_remedy: object) -> None:
         years, observed = self.surface.years, self.surface.last_observed_year
         if year > years[-1]:
             raise DataError(
                 f"{purpose} needs a horizon of {year - observed} years, to {year}, but the forecast ends in "
-                f"{years[-1]}. Use fit.forecast({year - observed}){other_remedy}."
+                f"{years[-1]}. Use ",
+                Option("horizon", year - observed, f"fit.forecast({year - observed})"),
+                *other_remedy,
+                ".",
             )
         if year < years[0]:
             raise DataError(f"{purpose} is before the data begin. Choose a year from {years[0]} on.")
@@ -180,17 +196,18 @@ class SurfaceReader:
 
     def check_cohort(self, born: int) -> None:
         reached = self.surface.years[-1] - born
-        shorter = f", or close the table earlier with last_age={reached}" if reached >= 85 else ""
+        shorter = [", or close the table earlier with ", Option("last_age", reached)] if reached >= 85 else []
         self.check_reach(
             max(born + self.ages[-1], self.surface.years[0]),
             f"Following the cohort born in {born} to age {self.ages[-1]}",
-            shorter,
+            *shorter,
         )
 
     def life_table(self, qx: np.ndarray, populations: list[str], name: str | None = None) -> LifeTable:
         coords = self.surface.coords.drop_dims(["age", "year"], errors="ignore").sel(population=populations)
         ages = np.arange(self.final_age + 1 - qx.shape[-1], self.final_age + 1)
-        return LifeTable(xr.DataArray(qx, dims=DIMS, coords=coords.coords), ages, name=name)
+        labelled = xr.DataArray(qx, dims=DIMS, coords=coords.coords)
+        return LifeTable(labelled, ages, name=name, infant_rule=self.single.infant_rule)
 
     def _to_read(self, first: int) -> range:
         return range(min(first, old_ages.basis(self.closure, self.ages)[0]), self.ages.stop)
@@ -210,7 +227,9 @@ class SurfaceReader:
             population, at = np.argwhere(missing)[0] + (0, needed)
             raise DataError(
                 f"There is no rate for population {populations[population]!r}, age {ages[at]}, year "
-                f"{years[at]}. Use past='fitted', or leave that age out with from_age or last_age."
+                f"{years[at]}. Use past='fitted', or leave that age out with from_age or ",
+                Option("last_age"),
+                ".",
             )
         older = old_ages.older_ages(qx, ages, self.closure)
         return np.concatenate([qx, older], axis=-1)[..., first - ages[0] :]

@@ -32,7 +32,6 @@ _PHRASES = {
     "Use past='fitted', another": "Use another",
     "edges must": "--group-ages must",
     " For low values use tail='lower'.": "",
-    "bayesmort.tables.list() gives": "In Python, bayesmort.tables.list() gives",
     "or a dict of these by index": "or INDEX=RULE",
 }
 _RENAMED = {"year": "--valuation-year", "models": "--model"}

@@ -8,9 +8,12 @@ from bayesmort.errors import check_choice
 
 CONVERSIONS = ("constant-force", "uniform-deaths", "exponential")
 
-# Andreev and Kingkade's share of the year lived by infants who die, as (m0, a0) knots. The sexes are
-# averaged: their difference moves q0 by less than 0.01% of itself at today's rates.
-_INFANT_KNOTS = ((0.0, 0.0201, 0.0760), (0.1492, 0.1085, 0.3066))
+# The corners (m0, a0) of Andreev and Kingkade's (2015) broken lines for boys and for girls, in the form of
+# the Human Mortality Database's Methods Protocol, version 6.
+_INFANT_KNOTS = (
+    ((0.0, 0.0230, 0.08307), (0.14929, 0.10339, 0.29915)),
+    ((0.0, 0.01724, 0.06891), (0.14903, 0.11360, 0.31411)),
+)
 
 
 def to_probability(mx: np.ndarray, ages: np.ndarray, conversion: str) -> np.ndarray:
@@ -19,7 +22,7 @@ def to_probability(mx: np.ndarray, ages: np.ndarray, conversion: str) -> np.ndar
     qx = uniform_qx(mx) if conversion == "uniform-deaths" else from_hazard(mx)
     if conversion != "exponential":
         infant = mx[..., ages == 0]
-        qx[..., ages == 0] = infant / (1 + (1 - np.interp(infant, *_INFANT_KNOTS)) * infant)
+        qx[..., ages == 0] = infant / (1 + (1 - _infant_a0(infant)) * infant)
     return np.minimum(qx, 1.0)
 
 
@@ -28,11 +31,22 @@ def to_central_rate(qx: np.ndarray, ages: np.ndarray, conversion: str) -> np.nda
     check_choice("conversion", conversion, CONVERSIONS)
     mx = uniform_mx(qx) if conversion == "uniform-deaths" else to_hazard(qx)
     if conversion != "exponential":
-        rate = infant = qx[..., ages == 0]
-        for _ in range(10):  # each pass gains nearly two digits
-            rate = infant / (1 - (1 - np.interp(rate, *_INFANT_KNOTS)) * infant)
-        mx[..., ages == 0] = rate
+        infant = qx[..., ages == 0]
+        mx[..., ages == 0] = infant / (1 - (1 - infant_a0(infant)) * infant)
     return mx
+
+
+def infant_a0(q0: np.ndarray) -> np.ndarray:
+    """The share of the first year lived by infants who die in it, under the rule of `to_probability`."""
+    a0 = _infant_a0(q0)
+    for _ in range(10):  # each pass gains nearly two digits
+        a0 = _infant_a0(q0 / (1 - (1 - a0) * q0))
+    return a0
+
+
+def _infant_a0(m0: np.ndarray) -> np.ndarray:
+    # The sexes are averaged: their difference moves q0 by less than 0.01% of itself at today's rates.
+    return np.mean([np.interp(m0, *knots) for knots in _INFANT_KNOTS], axis=0)
 
 
 def to_hazard(qx: np.ndarray) -> np.ndarray:

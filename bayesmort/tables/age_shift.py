@@ -26,6 +26,17 @@ class AgeShiftTable(Table):
         marks years of birth without a shift. Years outside the list use its nearest end, with a DataWarning.
     ages, base_year, name, labels
         As for `PeriodTable`.
+
+    References
+    ----------
+    Pitacco, Denuit, Haberman and Olivieri (2009), *Modelling Longevity Dynamics for Pensions and Annuity
+    Business*, chapter 4.
+
+    Examples
+    --------
+    >>> table = AgeShiftTable([0.1, 0.2, 0.3], {1940: 1, 1960: 0}, ages=[90, 91, 92])
+    >>> table.qx(cohort=1950).values.tolist()
+    [0.2, 0.3, 0.3]
     """
 
     def __init__(

@@ -23,6 +23,12 @@ class Table(ABC):
     """A mortality table: one-year death probabilities by age, which may change over time.
 
     Tables never change; `with_loading`, `with_modification` and `with_labels` return new ones.
+
+    Examples
+    --------
+    >>> table = PeriodTable([0.1, 0.2], ages=[90, 91]).with_loading(0.5)
+    >>> table.qx(cohort=1940).values.round(3).tolist()
+    [0.15, 0.3]
     """
 
     def __init__(
@@ -228,6 +234,16 @@ class PeriodTable(Table):
     name : str, optional
     labels : mapping, optional
         Descriptions such as ``{"sex": "female"}``.
+
+    References
+    ----------
+    Whittaker (1923), On a new method of graduation, *Proceedings of the Edinburgh Mathematical Society* 41.
+
+    Examples
+    --------
+    >>> table = PeriodTable([0.5, 1.0], ages=[99, 100])
+    >>> float(table.period(2025).annuity(99, interest=0))
+    1.5
     """
 
     def __init__(

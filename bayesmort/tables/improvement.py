@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.actuarial.inputs import at_ages, by_age_and, check_consecutive, check_year, covering, span
-from bayesmort.errors import DataError, check_choice
+from bayesmort.errors import DataError, DataWarning, check_choice, warn
 from bayesmort.tables.base import Table, View, read_base
-from bayesmort.tables.trend import check_yearly_rates
+from bayesmort.tables.trend import yearly_falls
 
 
 class ImprovementTable(Table):
@@ -33,9 +33,19 @@ class ImprovementTable(Table):
     year_marks : {"start", "end"}, optional
         Whether the factor labelled t leads from t to t + 1 ("start") or from t - 1 to t ("end", as in the
         Society of Actuaries' MP scales). By default the `year_marks` attribute of `improvement`, which
-        `soa_values` sets, and otherwise "start".
+        `soa_values` sets, and otherwise "start", with a DataWarning.
     name, labels
         As for `PeriodTable`.
+
+    References
+    ----------
+    Dickson, Hardy and Waters (2020), *Actuarial Mathematics for Life Contingent Risks*, chapter 3.
+
+    Examples
+    --------
+    >>> table = ImprovementTable([0.1, 0.2], 0.02, base_year=2020, ages=[90, 91])
+    >>> table.qx(cohort=1930).values.round(4).tolist()
+    [0.1, 0.196]
     """
 
     def __init__(
@@ -54,16 +64,16 @@ class ImprovementTable(Table):
         self._origin = check_year("base_year", base_year)
         super().__init__(base.index, base_year, name, labels)
         self._qx: np.ndarray = base.to_numpy()
-        marks = year_marks or getattr(improvement, "attrs", {}).get("year_marks", "start")
-        check_choice("year_marks", marks, ("start", "end"))
+        check_choice("year_marks", year_marks, ("start", "end", None))
         if years is not None or _has_years(improvement):
             factors, self._years = self._read_by_year(improvement, years)
-            self._first_year = int(self._years[0]) - (marks == "end")
+            self._first_year = int(self._years[0]) - (_year_marks(year_marks, improvement) == "end")
         else:
             factors, self._years = at_ages("improvement", improvement, self._ages)[:, None], None
             self._first_year = self._origin
-        check_yearly_rates("improvement", factors, self._ages)
-        self._log_steps = np.log1p(-factors)
+            if year_marks is not None:
+                warn("year_marks has no effect, since the factors are the same in every year.", DataWarning)
+        self._log_steps = np.log1p(-yearly_falls("improvement", factors, self._ages, improvement))
 
     @classmethod
     def from_frame(
@@ -147,6 +157,19 @@ def _rows_of(frame: pd.DataFrame, population: str | None) -> tuple[pd.DataFrame,
     if chosen not in listed:
         raise DataError(f"population must be one of {', '.join(map(repr, listed))}; got {population!r}.")
     return rows[owners == chosen].set_index("age"), {"population": chosen}
+
+
+def _year_marks(stated: str | None, improvement: Any) -> str:
+    marks = stated or getattr(improvement, "attrs", {}).get("year_marks")
+    if marks is None:
+        warn(
+            "Nothing says whether the factor labelled t leads from t to t + 1 or from t - 1 to t, and the "
+            "first is assumed. Confirm it with year_marks='start', or pass year_marks='end' for the Society "
+            "of Actuaries' MP, BB and CPM scales.",
+            DataWarning,
+        )
+    check_choice("year_marks", marks or "start", ("start", "end"))
+    return marks or "start"
 
 
 def _has_years(improvement: Any) -> bool:

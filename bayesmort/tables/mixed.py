@@ -22,6 +22,13 @@ class MixedTable(Table):
         One for each table, on any scale: ``[70, 30]`` or ``[0.7, 0.3]``. Equal by default.
     name, labels
         As for `PeriodTable`.
+
+    Examples
+    --------
+    >>> from bayesmort.tables import PeriodTable
+    >>> men, women = PeriodTable([0.2], ages=[90]), PeriodTable([0.1], ages=[90])
+    >>> MixedTable([men, women], [30, 70]).qx(period=2025).values.round(3).tolist()
+    [0.13]
     """
 
     def __init__(

@@ -24,6 +24,12 @@ class ObservedTable(Table):
         Needed unless `qx` is labelled.
     name, labels
         As for `PeriodTable`.
+
+    Examples
+    --------
+    >>> table = ObservedTable([[0.10, 0.09], [0.20, 0.18]], ages=[90, 91], years=[2020, 2021])
+    >>> table.qx(cohort=1930).values.tolist()
+    [0.1, 0.18]
     """
 
     def __init__(

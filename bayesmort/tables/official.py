@@ -54,7 +54,7 @@ def load(name: str) -> Any:
         close = (names(str(name)) or difflib.get_close_matches(str(name), entries()))[:6]
         hint = f" Did you mean {', '.join(map(repr, close))}?" if close else ""
         raise DataError(
-            f"There is no official table {name!r}.{hint} bayesmort.tables.list() gives the names."
+            f"There is no official table {name!r}.{hint} In Python, bayesmort.tables.list() gives the names."
         )
     entry = entries()[name]
     return _BUILDERS[entry["kind"]](entry).with_labels(name=name, **entry["labels"])
@@ -119,7 +119,9 @@ def _pension(entry: Entry) -> Table:
         factors = scale.reindex(qx.index, method="bfill")
         labels = entry["labels"] | {"state": state}
         name = f"{entry['name']}, {state}"
-        return ImprovementTable(qx, factors, base_year=entry["base_year"], name=name, labels=labels)
+        return ImprovementTable(
+            qx, factors, base_year=entry["base_year"], year_marks="start", name=name, labels=labels
+        )
 
     return PensionTable(mortality("active"), mortality("invalid"), mortality("retired"))
 

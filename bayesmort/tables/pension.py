@@ -37,6 +37,18 @@ class PensionTable(Table):
         The mortality of widows or widowers.
     name, labels
         As for `PeriodTable`.
+
+    References
+    ----------
+    Dickson, Hardy and Waters (2020), *Actuarial Mathematics for Life Contingent Risks*, on multiple state
+    models and pension mathematics.
+
+    Examples
+    --------
+    >>> q = PeriodTable([0.01] * 10, ages=range(60, 70))
+    >>> plan = PensionTable(q, q, q, invalidity=0.04)
+    >>> plan.transitions(period=2025).sel(age=60, from_state="active").values.round(2).tolist()
+    [0.95, 0.04, 0.0, 0.01]
     """
 
     def __init__(

@@ -27,6 +27,16 @@ class SelectTable(Table):
         The ages of `ultimate`, unless it is labelled.
     base_year, name, labels
         As for `PeriodTable`.
+
+    References
+    ----------
+    Dickson, Hardy and Waters (2020), *Actuarial Mathematics for Life Contingent Risks*, chapter 3.
+
+    Examples
+    --------
+    >>> table = SelectTable(pd.DataFrame({0: {60: 0.005}}), [0.01, 0.012], ages=[60, 61])
+    >>> table.selected_at(60).qx(period=2025).values.tolist()
+    [0.005, 0.012]
     """
 
     def __init__(

@@ -22,6 +22,20 @@ from bayesmort.tables.select import SelectTable
 _MORTALITY = re.compile(r"Mortality|CSO|Group Life|Life Table|ADB")
 _NOT_YEARLY_DEATHS = re.compile(r"factors|abridged|remarriage", re.IGNORECASE)
 _SCALES_BY_END_YEAR = re.compile(r"MP-|Scale BB|CPM")
+# What a projection needs to know of the scales that are not plain yearly falls in q. Tables read these
+# attributes. The rest of the collection's scales are fractions that are positive for a fall.
+_NEGATIVE = {"sign": "negative for a fall"}
+_DAMPED = {
+    "caution": "It is a trend in log q that its publisher damps. Use TrendTable with "
+    "damping=lambda n: 100 * math.atan(n / 100)."
+}
+_SCALE_ATTRIBUTES = {
+    1440: _NEGATIVE
+    | {"caution": "The collection lists a tenth of its true figures, so multiply them by 10."},
+    **dict.fromkeys((1441, 1442, 1443), _NEGATIVE),
+    2953: {"year_marks": "start"},
+    **dict.fromkeys((2963, 2964), _DAMPED),
+}
 # The French generation tables: survivors by age and year of birth, with their axes mislabelled.
 _SURVIVORS_BY_BIRTH_YEAR = (1577, 1578)
 # Their ultimate rates are listed by the age at selection, which was this many years earlier.
@@ -67,7 +81,8 @@ def soa_values(id: int, part: int | None = None) -> xr.DataArray:
     """The figures of any table of the Society of Actuaries' collection, as published.
 
     Use it for improvement scales, which go into `ImprovementTable`, and for lapse or claim rates. The
-    dimensions are the table's axes in lower case, and the attributes describe it.
+    dimensions are the table's axes in lower case, and the attributes describe it. Those of a scale tell
+    `ImprovementTable` its sign and its year convention, so pass it as a DataArray.
 
     Parameters
     ----------
@@ -82,7 +97,7 @@ def soa_values(id: int, part: int | None = None) -> xr.DataArray:
     attrs = _labels(document, chosen) | {"name": about.TableName.strip(), "comments": about.Comments or ""}
     if "year" in values.dims and _SCALES_BY_END_YEAR.search(about.TableName):
         attrs["year_marks"] = "end"
-    return values.assign_attrs(attrs)
+    return values.assign_attrs(attrs | _SCALE_ATTRIBUTES.get(id, {}))
 
 
 def _read(id: int) -> MortXML:

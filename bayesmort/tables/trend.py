@@ -11,6 +11,8 @@ from bayesmort.tables.base import Table, View, read_base
 
 # No population has kept up a yearly change of this size at most ages; percentages would.
 IMPLAUSIBLE_RATE = 0.15
+# Real scales rise at a few ages. One that rises at more than this share of them has probably the wrong sign.
+NEARLY_ALL = 0.8
 
 
 class TrendTable(Table):
@@ -37,6 +39,17 @@ class TrendTable(Table):
         the base year and that year. Goes with `second_trend`.
     name, labels
         As for `PeriodTable`.
+
+    References
+    ----------
+    Pitacco, Denuit, Haberman and Olivieri (2009), *Modelling Longevity Dynamics for Pensions and Annuity
+    Business*, chapter 4.
+
+    Examples
+    --------
+    >>> table = TrendTable([0.1, 0.2], 0.02, base_year=2020, ages=[90, 91])
+    >>> table.qx(period=2030).values.round(4).tolist()
+    [0.0819, 0.1637]
     """
 
     def __init__(
@@ -62,9 +75,9 @@ class TrendTable(Table):
         self._second = self._trend if second_trend is None else self._read("second_trend", second_trend)
 
     def _read(self, name: str, trend: Any) -> np.ndarray:
-        rates = at_ages(name, trend, self._ages)
-        check_yearly_rates(name, rates, self._ages)
-        return rates
+        return yearly_falls(
+            name, at_ages(name, trend, self._ages), self._ages, trend, self._damping is not None
+        )
 
     def _curve(self, view: View, year: int) -> np.ndarray:
         years = self._calendar_years(view, year)
@@ -85,8 +98,19 @@ class TrendTable(Table):
         return ["two trends"] if self._weight else ["damped"] if self._damping else []
 
 
-def check_yearly_rates(name: str, rates: np.ndarray, ages: np.ndarray) -> None:
-    """Catch percentages passed where fractions are meant. The first axis of `rates` is age."""
+def yearly_falls(
+    name: str, rates: np.ndarray, ages: np.ndarray, given: Any, damped: bool = False
+) -> np.ndarray:
+    """The rates, with age on the first axis, as fractions that are positive for a fall in mortality.
+
+    `given` is what the user passed, whose attributes may state a sign convention or a caution.
+    """
+    attrs = getattr(given, "attrs", {})
+    # Negating a DataArray keeps its attributes, so the figures must bear the mark out.
+    if attrs.get("sign") == "negative for a fall" and rates.sum() < 0:
+        rates = -rates
+    if "caution" in attrs and not damped:
+        warn(f"{name} is {attrs.get('name', 'a published scale')}. {attrs['caution']}", DataWarning)
     if (wrong := np.argwhere(rates >= 1)).size:
         raise DataError(
             f"{name} must be below 1, such as 0.02 for 2% a year; "
@@ -98,6 +122,14 @@ def check_yearly_rates(name: str, rates: np.ndarray, ages: np.ndarray) -> None:
             "100; if it holds the share that remains, subtract it from 1.",
             DataWarning,
         )
+    by_age = rates.reshape(len(ages), -1).mean(axis=1)
+    if (by_age < 0).sum() > NEARLY_ALL * np.count_nonzero(by_age):
+        warn(
+            f"{name} makes mortality rise at nearly every age. A fall is positive here, such as 0.02 for 2% "
+            "a year. If the source writes a fall as negative, change the sign.",
+            DataWarning,
+        )
+    return rates
 
 
 def _check_functions(damping: Any, weight: Any, second_trend: Any) -> None:

@@ -172,3 +172,22 @@ def test_base_table_and_factors_rebuild_the_mean_forecast(rates, held):
     rebuilt = export["qx"] * (1 - export[list(range(2020, 2045))]).prod(axis=1)
     mean = forecast.period(2045, from_age=60).qx.sel(population="male").mean(["chain", "draw"])
     np.testing.assert_allclose(rebuilt, mean)
+
+
+def test_improvement_factors_can_start_from_the_observed_rates(rates, held):
+    forecast = held(rates)
+    forecast.rate_surface = lambda past: held(rates * (1.1 if past == "observed" else 1)).surface
+    observed = forecast.improvement_table(past="observed")["qx"]
+    np.testing.assert_allclose(observed, forecast.period(2020, past="observed").qx[0, 0].values.ravel())
+    assert observed["male", 65] > forecast.improvement_table()["qx"]["male", 65]
+
+
+@pytest.mark.parametrize("conversion", ["constant-force", "uniform-deaths"])
+def test_a_forecasts_table_gives_back_the_infant_rate(rates, held, conversion):
+    table = held(rates.where(rates.age > 0, 0.05)).period(2030, conversion=conversion)
+    np.testing.assert_allclose((table.dx / table.Lx).sel(age=0), 0.05)
+
+
+def test_a_conversion_of_probabilities_is_said_to_have_no_effect(rates, held):
+    with pytest.warns(bm.DataWarning, match="conversion has no effect"):
+        held(rates.rename("qx")).period(2030, conversion="exponential")

@@ -26,7 +26,8 @@ FACTORS = pd.DataFrame({2019: 0.01, 2020: 0.02, 2021: 0.03}, index=BASE.index)
 def test_improvement_is_the_fall_to_the_next_year_at_the_same_age():
     assert_allclose(TrendTable(BASE, 0.02, base_year=2020).improvement(period=2030), 1 - np.exp(-0.02))
     assert_allclose(
-        ImprovementTable(BASE, FACTORS, base_year=2020).improvement(cohort=1959), [0.01, 0.02, 0.03]
+        ImprovementTable(BASE, FACTORS, base_year=2020, year_marks="start").improvement(cohort=1959),
+        [0.01, 0.02, 0.03],
     )
 
 
@@ -78,13 +79,30 @@ def test_factors_that_look_like_what_remains_draw_a_warning():
     ],
 )
 def test_factors_by_year_run_both_ways_and_repeat_at_the_ends(year, factor):
-    assert_allclose(ImprovementTable(BASE, FACTORS, base_year=2020).qx(period=year), BASE * factor)
+    assert_allclose(
+        ImprovementTable(BASE, FACTORS, base_year=2020, year_marks="start").qx(period=year), BASE * factor
+    )
 
 
 def test_factors_may_be_labelled_by_the_year_that_they_lead_to():
     assert_allclose(
         ImprovementTable(BASE, FACTORS, base_year=2020, year_marks="end").qx(period=2021), BASE * 0.97
     )
+
+
+def test_factors_by_year_warn_unless_their_convention_is_stated():
+    with pytest.warns(bm.DataWarning, match="year_marks='end'"):
+        assert_allclose(ImprovementTable(BASE, FACTORS, base_year=2020).qx(period=2021), BASE * 0.98)
+    with pytest.warns(bm.DataWarning, match="year_marks has no effect"):
+        ImprovementTable(BASE, 0.02, base_year=2020, year_marks="end")
+
+
+@pytest.mark.parametrize("kind", [ImprovementTable, TrendTable])
+def test_a_scale_that_raises_mortality_at_nearly_every_age_warns(kind):
+    base = pd.Series(0.1, index=pd.RangeIndex(60, 80))
+    kind(base, [-0.01] * 5 + [0.02] * 15, base_year=2020)
+    with pytest.warns(bm.DataWarning, match="rise at nearly every age"):
+        kind(base, [0.01] + [-0.02] * 12 + [0] * 7, base_year=2020)
 
 
 def test_every_layout_of_factors_gives_the_same_table():
@@ -97,8 +115,11 @@ def test_every_layout_of_factors_gives_the_same_table():
         xr.DataArray(frame).T,
         frame.iloc[::-1, ::-1],
     ]
-    tables = [ImprovementTable(BASE, layout, base_year=2020) for layout in layouts]
-    for table in [*tables, ImprovementTable(BASE, frame.values, years=[2019, 2020, 2021], base_year=2020)]:
+    tables = [ImprovementTable(BASE, layout, base_year=2020, year_marks="start") for layout in layouts]
+    for table in [
+        *tables,
+        ImprovementTable(BASE, frame.values, years=[2019, 2020, 2021], base_year=2020, year_marks="start"),
+    ]:
         assert_allclose(table.qx(period=2021), BASE * [0.98, 0.96, 0.94])
 
 
@@ -114,7 +135,7 @@ def test_every_layout_of_factors_gives_the_same_table():
 )
 def test_bad_factors_are_refused(factors, message):
     with pytest.raises(bm.DataError, match=message):
-        ImprovementTable(BASE, factors, base_year=2020)
+        ImprovementTable(BASE, factors, base_year=2020, year_marks="start")
 
 
 @pytest.fixture(scope="module")

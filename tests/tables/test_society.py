@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesmort as bm
-from bayesmort.tables import ImprovementTable, SelectTable, soa, soa_values
+from bayesmort.tables import ImprovementTable, SelectTable, TrendTable, soa, soa_values
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -66,6 +66,49 @@ def test_an_mp_scale_is_applied_as_the_society_applies_it():
     table = ImprovementTable(soa(3123, part=1), soa_values(3135), base_year=2014)
     published = soa_values(3139).sel(age=list(table.ages))
     assert_allclose(table.qx(period=2014) / table.qx(period=2006), published, rtol=1e-9)
+
+
+BY_AGE = [900, 901, *range(903, 925), 1441, 1442, 1443, 1511, 1512, 2583, 2584, 2796, 2797, 2905, 2906]
+BY_YEAR = [1608, 1609, 2798, 2799, 3135, 3136, 3373, 3374, 3385, 3386, 3481, 3482, *range(3605, 3611)]
+BASE = pd.Series(0.01, index=pd.RangeIndex(60, 90))
+
+
+def test_every_scale_by_age_lowers_mortality_at_a_plausible_pace():
+    for identity in BY_AGE:
+        table = ImprovementTable(BASE, soa_values(identity), base_year=2014)
+        assert 0.002 < table.improvement(period=2020).mean() < 0.03, identity
+
+
+@pytest.mark.parametrize(
+    "identity", [BY_YEAR[0], BY_YEAR[2], *(pytest.param(i, marks=pytest.mark.slow) for i in BY_YEAR[3:])]
+)
+def test_a_scale_by_year_leads_to_its_label_and_warns_once_it_has_lost_its_mark(identity):
+    scale = soa_values(identity)
+    table = ImprovementTable(BASE, scale, base_year=2014)
+    assert_allclose(table.improvement(period=2019), scale.sel(year=2020, age=BASE.index), atol=1e-12)
+    with pytest.warns(bm.DataWarning, match="year_marks"):
+        ImprovementTable(BASE, scale.to_pandas(), base_year=2014)
+
+
+@pytest.mark.parametrize("kind", [ImprovementTable, TrendTable])
+def test_the_australian_scales_are_negative_for_a_fall(kind):
+    scale = soa_values(1441)
+    assert scale.sel(age=65) == -0.0329
+    right = kind(BASE, -scale.to_pandas(), base_year=2006).qx(period=2030)
+    for given in (scale, -scale):
+        assert_allclose(kind(BASE, given, base_year=2006).qx(period=2030), right)
+    with pytest.warns(bm.DataWarning, match="rise at nearly every age"):
+        kind(BASE, scale.to_pandas(), base_year=2006)
+
+
+def test_scales_that_cannot_be_applied_as_they_stand_warn():
+    fall = (soa_values(1438) / soa_values(60019)).sel(age=[50, 65, 80]) ** (1 / 25) - 1
+    assert_allclose(10 * soa_values(1440).sel(age=fall.age), fall, rtol=0.02)
+    with pytest.warns(bm.DataWarning, match="multiply them by 10"):
+        ImprovementTable(BASE, soa_values(1440), base_year=2006)
+    with pytest.warns(bm.DataWarning, match="TrendTable with damping"):
+        ImprovementTable(BASE, soa_values(2963), base_year=2001)
+    TrendTable(BASE, soa_values(2963), base_year=2001, damping=lambda n: 100 * np.arctan(n / 100))
 
 
 @pytest.mark.parametrize("identity", [3135, 3139, 750, 950, 2965, 2829, 47])

@@ -1,9 +1,12 @@
-"""One year's rates, by single age or in groups, as one-year probabilities by single age."""
+"""Rates by single age or in groups, as one-year probabilities by single age."""
 
 import numpy as np
 import xarray as xr
 
+from bayesmort.actuarial.inputs import refuse_cell
+from bayesmort.actuarial.life import closure
 from bayesmort.data.conversion import CONVERSIONS, from_hazard, to_hazard, to_probability, uniform_qx
+from bayesmort.data.dataset import OLDEST_AGE
 from bayesmort.errors import DataError, check_choice
 
 _STEEPEST = 0.5  # change in log mortality per year of age
@@ -16,7 +19,7 @@ class SingleAges:
     group's probability. A flat rate would bring deaths forward: by 0.2 years in five-year groups.
     """
 
-    def __init__(self, name: str, coords: xr.Dataset, conversion: str) -> None:
+    def __init__(self, name: str, coords: xr.Dataset | xr.DataArray, conversion: str) -> None:
         check_choice("conversion", conversion, CONVERSIONS)
         self.name, self.conversion = name, conversion
         widths = coords["age_width"].values
@@ -31,6 +34,8 @@ class SingleAges:
                 "Fit the model to ages without a gap."
             )
         self.ages = range(self.starts[0], ends[-1])
+        single_zero = self.starts[0] == 0 and self.widths[0] == 1
+        self.infant_rule = bool(single_zero and name == "mx" and conversion != "exponential")
 
     def read(self, rates: np.ndarray, ages: np.ndarray) -> np.ndarray:
         """The probabilities at some single ages, from rates with every age group on the last axis."""
@@ -71,3 +76,25 @@ class SingleAges:
             slope = np.log(level[..., 1] / level[..., 0]) / (middles[1] - middles[0])
         # An observed neighbour may be zero or missing, and then the group stays flat.
         return np.where(np.isfinite(slope), np.clip(slope, -_STEEPEST, _STEEPEST), 0.0)
+
+
+def ungroup(column: xr.DataArray, single: SingleAges) -> xr.DataArray:
+    """A column of "mx" or "qx" with an `age_width`, as one-year probabilities to the end of any open group.
+
+    An open group's central rate m holds at every age in it, so that its life expectancy is 1 / m. Its
+    probability is 1 and says nothing, so the Kannisto closure stands in for that.
+    """
+    qx = single.read(column.values, np.array(single.ages))
+    if np.isinf(column["age_width"].values[-1]):
+        if single.name == "mx":
+            last = column.isel(age=[-1])
+            refuse_cell(
+                last, last.values == 0, "Nobody would die in this open group. Join it to younger ages"
+            )
+            older = np.minimum(uniform_qx(last.values), 1).repeat(OLDEST_AGE + 1 - single.ages.stop, axis=-1)
+        else:
+            closure.warn_if_far("kannisto", single.ages[-1])
+            older = closure.older_ages(qx, single.ages, "kannisto")
+        qx = np.concatenate([qx, older], axis=-1)
+    labels = column.isel(age=0, drop=True)
+    return labels.expand_dims(age=single.ages[0] + np.arange(qx.shape[-1]), axis=-1).copy(data=qx)

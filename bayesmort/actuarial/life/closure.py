@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from bayesmort.data.conversion import from_hazard, to_hazard
-from bayesmort.errors import DataError, ForecastWarning, warn
+from bayesmort.errors import DataError, ForecastWarning, Message, Option, warn
 
 CLOSURES = ("kannisto", "linear", None)
 
@@ -61,15 +61,23 @@ def _kannisto(qx: np.ndarray, ages: range, beyond: np.ndarray) -> np.ndarray:
     if (usable.sum(axis=-1) < 2).any():
         raise DataError(
             f"The Kannisto closure needs a death rate between 0 and 1 at two or more of the ages {ages[0]} "
-            f"to {ages[-1]}. Use past='fitted', another last_age, or closure='linear'."
+            f"to {ages[-1]}. Use past='fitted', another ",
+            Option("last_age"),
+            ", or ",
+            Option("closure", "linear"),
+            ".",
         )
     x, y = np.array(ages, dtype=float), logit(np.where(usable, force, 0.5))
     centred = (x - _mean(x, usable)) * usable
     slope = (centred * y).sum(axis=-1, keepdims=True) / (centred**2).sum(axis=-1, keepdims=True)
     if (slope <= 0).mean() > 0.01:
         warn(
-            f"Mortality does not rise from age {ages[0]} to {ages[-1]} in some draws, so the Kannisto "
-            "closure holds it level there and lives are too long. Check the rates, or use closure='linear'.",
+            Message(
+                f"Mortality does not rise from age {ages[0]} to {ages[-1]} in some draws, so the Kannisto "
+                "closure holds it level there and lives are too long. Check the rates, or use ",
+                Option("closure", "linear"),
+                ".",
+            ),
             ForecastWarning,
         )
     # The oldest ages set the level, so that the curve joins the data without a step.

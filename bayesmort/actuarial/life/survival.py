@@ -8,7 +8,7 @@ from bayesmort.errors import DataWarning, check_choice, warn
 FRACTIONAL = ("linear", "constant-force", "balducci")
 
 _BLOCK = 2_000_000  # values held at once while summing over payment dates
-_NOTABLE_SURVIVAL = 0.01
+NOTABLE_SURVIVAL = 0.01
 
 
 class Survival:
@@ -16,17 +16,23 @@ class Survival:
 
     Whoever outlives the last age dies within the next year. The curve starts afresh at the life's own
     age, so it is defined even where a certain death at a younger age has emptied the lx column.
+
+    With `a0`, the first age is infancy, when deaths come early: survival is 1 - q t^k, with k = a0 / (1 - a0)
+    so that those who die live a0 years on average.
     """
 
-    def __init__(self, qx: np.ndarray, offset: float = 0.0, fractional: str = "linear") -> None:
+    def __init__(
+        self, qx: np.ndarray, offset: float = 0.0, fractional: str = "linear", a0: np.ndarray | None = None
+    ) -> None:
         check_choice("fractional", fractional, FRACTIONAL)
         self.offset, self.fractional = offset, fractional
+        self._power = None if a0 is None else a0 / (1 - a0)
         self.span = qx.shape[-1] + 1 - offset
         ones = np.ones((*qx.shape[:-1], 1))
         self.qx = np.concatenate([qx, ones, ones], axis=-1)
         self.alive = np.cumprod(np.concatenate([ones, 1 - self.qx[..., :-1]], axis=-1), axis=-1)
         if offset:
-            start = self._within_year(self.qx[..., :1], np.array([offset]))
+            start = self.at(np.zeros(1))
             if (start == 0).any():
                 raise ValueError(
                     f"Nobody lives part of a year in which q is 1 under fractional={fractional!r}. "
@@ -37,11 +43,14 @@ class Survival:
     def at(self, times: np.ndarray) -> np.ndarray:
         """The probability of being alive after each of the times."""
         year, part = self._locate(times)
-        return self.alive[..., year] * self._within_year(self.qx[..., year], part)
+        within = self._within_year(self.qx[..., year], part)
+        if self._power is not None:
+            within[..., year == 0] = 1 - self.qx[..., :1] * part[year == 0] ** self._power[..., None]
+        return self.alive[..., year] * within
 
     def expected(self, times: np.ndarray, amounts: np.ndarray) -> np.ndarray:
         """The expected sum of amounts that are each paid if the life is alive at its time."""
-        if self.fractional == "linear":
+        if self.fractional == "linear" and self._power is None:
             return self.alive @ spread_over_years(times + self.offset, amounts, self.alive.shape[-1])
         total = np.zeros(self.qx.shape[:-1])
         for block in blocks(len(times), total.size):
@@ -51,9 +60,11 @@ class Survival:
     def years_lived(self, term: float) -> np.ndarray:
         """The expected time alive within the term."""
         (year,), (part,) = self._locate(np.array([term]))
-        whole = (self.alive[..., :year] * self._lived(self.qx[..., :year], 1.0)).sum(axis=-1)
-        last = self.alive[..., year] * self._lived(self.qx[..., year], part)
-        return whole + last - self.alive[..., 0] * self._lived(self.qx[..., 0], self.offset)
+        lived = self._lived(self.qx[..., :year], 1.0)
+        if year:
+            lived[..., 0] = self._lived_in(0, 1.0)
+        whole, last = (self.alive[..., :year] * lived).sum(axis=-1), self._lived_in(year, part)
+        return whole + self.alive[..., year] * last - self.alive[..., 0] * self._lived_in(0, self.offset)
 
     def outliving(self) -> float:
         """The largest chance, over the tables, of outliving the last age."""
@@ -72,6 +83,11 @@ class Survival:
             return (1 - qx) ** part
         with np.errstate(invalid="ignore"):
             return np.where(part == 0, 1.0, (1 - qx) / (1 - (1 - part) * qx))
+
+    def _lived_in(self, year: int, part: float) -> np.ndarray:
+        if year or self._power is None:
+            return self._lived(self.qx[..., year], part)
+        return part - self.qx[..., 0] * part ** (self._power + 1) / (self._power + 1)
 
     def _lived(self, qx: np.ndarray, part: float) -> np.ndarray:
         """The integral of `_within_year` from 0 to `part`."""
@@ -105,7 +121,7 @@ def blocks(count: int, tables: int) -> list[slice]:
 
 def warn_if_cut_short(share: float, age: float, last_age: int) -> None:
     """Warn when a value depends on what happens after a table's last age."""
-    if share > _NOTABLE_SURVIVAL:
+    if share > NOTABLE_SURVIVAL:
         warn(
             f"The table ends at age {last_age}, which {share:.1%} of lives aged {age:g} outlive. They are "
             f"taken to die at {last_age + 1}, so annuities and expectancies come out too low. "

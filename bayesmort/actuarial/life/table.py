@@ -9,11 +9,12 @@ import xarray as xr
 
 from bayesmort.actuarial.inputs import life_column, refuse_cell, whole_numbers
 from bayesmort.actuarial.interest import Interest, discount
-from bayesmort.actuarial.life.survival import Survival, blocks, warn_if_cut_short
+from bayesmort.actuarial.life.age_groups import SingleAges, ungroup
+from bayesmort.actuarial.life.survival import NOTABLE_SURVIVAL, Survival, blocks, warn_if_cut_short
 from bayesmort.actuarial.payments import annuity_payments, benefits, check_years, periods
-from bayesmort.data.conversion import from_hazard, to_central_rate, to_probability
+from bayesmort.data.conversion import from_hazard, infant_a0, to_central_rate
 from bayesmort.display import Displayed, Overview
-from bayesmort.errors import DataError, check_choice
+from bayesmort.errors import DataError, DataWarning, check_choice, warn
 
 Age: TypeAlias = float | Iterable[float]
 Value: TypeAlias = Any  # a float for one table at one age, otherwise a DataArray
@@ -35,14 +36,27 @@ class LifeTable(Displayed):
         DataFrame has a row for each age and a column for each population. A plain array is read as
         (age), (draw, age), (chain, draw, age) or (chain, draw, population, age).
     ages : iterable of int, optional
-        Consecutive whole ages. Needed unless `qx` is labelled by age.
+        Needed unless `qx` is labelled by age. They are consecutive, or abridged as in 0, 1, 5, 10, ...
     name : str, optional
         A title for display.
+    infant_rule : bool
+        Whether those who die at age 0 do so early in the year, by the rule of Andreev and Kingkade. It
+        is on where that rule gave q0, as in `from_mx`.
 
     Notes
     -----
     If the last q is below 1, those who outlive the table die within the next year. A value warns
     when that concerns more than 1% of the lives valued.
+
+    Age groups, which abridged ages or a dataset's `age_width` declare, are split into single years that
+    keep each group's probability. The Kannisto closure replaces an open last group.
+
+    References
+    ----------
+    Dickson, Hardy and Waters (2020), *Actuarial Mathematics for Life Contingent Risks*, 3rd edition.
+
+    Andreev and Kingkade (2015), Average age at death in infancy and infant mortality level,
+    *Demographic Research* 33, 363-390.
 
     Examples
     --------
@@ -51,10 +65,19 @@ class LifeTable(Displayed):
     13.5498
     """
 
-    def __init__(self, qx: Any, ages: Iterable[int] | None = None, *, name: str | None = None) -> None:
+    def __init__(
+        self,
+        qx: Any,
+        ages: Iterable[int] | None = None,
+        *,
+        name: str | None = None,
+        infant_rule: bool = False,
+    ) -> None:
         self._qx = life_column("qx", qx, ages, most=1)
+        if "age_width" in self._qx.coords:
+            self._qx = ungroup(self._qx, SingleAges("qx", self._qx, "constant-force"))
         self._qx.values.flags.writeable = False
-        self._name = name
+        self._name, self._infant_rule = name, infant_rule
 
     @classmethod
     def from_mx(
@@ -63,6 +86,7 @@ class LifeTable(Displayed):
         ages: Iterable[int] | None = None,
         *,
         conversion: str = "constant-force",
+        open_age: bool | None = None,
         name: str | None = None,
     ) -> "LifeTable":
         """Build a table from central death rates.
@@ -74,9 +98,18 @@ class LifeTable(Displayed):
         conversion : {"constant-force", "uniform-deaths", "exponential"}
             q = 1 - exp(-m), or q = m / (1 + m/2). Both allow at age 0 for infants dying early in the
             year. "exponential" is 1 - exp(-m) at every age, 0 included.
+        open_age : bool, optional
+            Whether the last rate is that of all older ages together, as for 85+. That rate m then holds to
+            age 150, so that life expectancy there is 1 / m. By default a dataset's `age_width` says, and
+            otherwise only abridged ages end in an open group.
         """
         rates = life_column("mx", mx, ages)
-        return cls(rates.copy(data=to_probability(rates.values, rates["age"].values, conversion)), name=name)
+        widths = np.array(rates.coords.get("age_width", np.ones(rates.sizes["age"])), dtype=float)
+        if open_age is not None and open_age != np.isinf(widths[-1]):
+            widths[-1] = np.inf if open_age else widths[-2:].min()
+        rates = rates.assign_coords(age_width=("age", widths))
+        single = SingleAges("mx", rates, conversion)
+        return cls(ungroup(rates, single), name=name, infant_rule=single.infant_rule)
 
     @classmethod
     def from_px(cls, px: Any, ages: Iterable[int] | None = None, *, name: str | None = None) -> "LifeTable":
@@ -87,20 +120,28 @@ class LifeTable(Displayed):
     def from_lx(cls, lx: Any, ages: Iterable[int] | None = None, *, name: str | None = None) -> "LifeTable":
         """Build a table from the survivors at each age; the arguments are as for `LifeTable`.
 
-        The column does not say how many die at its last age. If anybody is alive there, the table stops
-        one age earlier, and they die within the year as in any table whose last q is below 1.
+        Those alive at the last age die within the year, with a warning if they are more than 1% of those at
+        the first. With abridged ages they form an open group.
         """
         alive = life_column("lx", lx, ages)
         if alive.sizes["age"] < 2:
             raise DataError("lx has only one age. Give the survivors at two ages or more.")
-        now, later = alive.values[..., :-1], alive.values[..., 1:]
+        now = alive.values
+        later = np.concatenate([now[..., 1:], np.zeros_like(now[..., :1])], axis=-1)
         refuse_cell(alive.isel(age=[0]), now[..., :1] == 0, "Somebody must be alive at the first age")
-        refuse_cell(
-            alive.isel(age=slice(1, None)), later > now, "That is more than at the age before. Correct it"
-        )
+        rises = (later > now)[..., :-1]
+        refuse_cell(alive.isel(age=slice(1, None)), rises, "That is more than at the age before. Correct it")
+        if (
+            left := (now[..., -1] / now[..., 0]).max()
+        ) > NOTABLE_SURVIVAL and "age_width" not in alive.coords:
+            warn(
+                f"lx ends at age {alive['age'].values[-1]} with {left:.1%} still alive. They are taken to "
+                "die within the year, so annuities and expectancies come out too low. Extend lx to "
+                "older ages, or end it with 0 to confirm.",
+                DataWarning,
+            )
         qx = np.divide(now - later, now, out=np.ones_like(now), where=now > 0)
-        lived = now.reshape(-1, now.shape[-1]).any(axis=0)
-        return cls(alive.isel(age=slice(-1)).copy(data=qx).isel(age=lived), name=name)
+        return cls(alive.copy(data=qx).isel(age=now.reshape(-1, now.shape[-1]).any(axis=0)), name=name)
 
     @classmethod
     def from_makeham(
@@ -151,8 +192,8 @@ class LifeTable(Displayed):
 
     @property
     def Lx(self) -> xr.DataArray:
-        """The years lived at each age, with deaths spread evenly over the year."""
-        return self._column("Lx", self.lx.values * (1 - self._qx.values / 2))
+        """The years lived at each age, with deaths spread evenly over each year but an infant's first."""
+        return self._column("Lx", self.lx.values * self._lived())
 
     @property
     def Tx(self) -> xr.DataArray:
@@ -163,7 +204,7 @@ class LifeTable(Displayed):
     def ex(self) -> xr.DataArray:
         """The complete expectation of life at each age."""
         self._survival(self.ages[0], "linear")  # warns if the table is cut short
-        return self._column("ex", _expectancies(self._qx.values))
+        return self._column("ex", self._expectancies())
 
     def central_rates(self, conversion: str = "constant-force") -> xr.DataArray:
         """The central death rates: the inverse of `from_mx` with the same `conversion`."""
@@ -184,7 +225,7 @@ class LifeTable(Displayed):
 
     def sel(self, **labels: Any) -> "LifeTable":
         """The table for some of its labels, as in `table.sel(population="DNK_male")`."""
-        return LifeTable(self._qx.sel(labels), name=self._name)
+        return LifeTable(self._qx.sel(labels), name=self._name, infant_rule=self._infant_rule)
 
     def survival(self, age: Age, duration: float, *, fractional: str = "linear") -> Value:
         """The probability that a life aged `age` is alive `duration` years later.
@@ -196,7 +237,8 @@ class LifeTable(Displayed):
         duration : float
             Years, whole or not.
         fractional : {"linear", "constant-force", "balducci"}
-            How survival runs between birthdays. "linear" spreads deaths evenly over the year.
+            How survival runs between birthdays. "linear" spreads deaths evenly over the year. Where the
+            table has the infant rule, the first year of life follows that instead.
         """
         times = np.array([check_years("duration", duration)])
         return self._value("survival", age, fractional, duration, lambda life: life.at(times)[..., 0])
@@ -357,9 +399,9 @@ class LifeTable(Displayed):
         other = self if other is None else other
         if not isinstance(other, LifeTable):
             raise TypeError(f"other must be a LifeTable, such as .cohort(1960) gives; got {other!r}.")
-        mine, theirs = _paired(self._qx, other._qx)
-        first = LifeTable(mine)._survival(age, fractional, _reach(term, deferral))
-        second = LifeTable(theirs)._survival(other_age, fractional, _reach(term, deferral))
+        (mine, theirs), reach = _paired(self._qx, other._qx), _reach(term, deferral)
+        first = LifeTable(mine, infant_rule=self._infant_rule)._survival(age, fractional, reach)
+        second = LifeTable(theirs, infant_rule=other._infant_rule)._survival(other_age, fractional, reach)
         times, amounts = annuity_payments(
             max(first.span, second.span),
             term=term,
@@ -383,7 +425,7 @@ class LifeTable(Displayed):
         title = f"LifeTable{f' {self._name}' if self._name else ''} (ages {first}-{last}{sizes})"
         shown = sorted({first, last, *(age for age in (20, 40, 65, 80, 100) if first < age < last)})
         draws = [dim for dim in ("chain", "draw") if dim in self._qx.dims]
-        columns = xr.Dataset({"qx": self._qx, "ex": self._column("ex", _expectancies(self._qx.values))})
+        columns = xr.Dataset({"qx": self._qx, "ex": self._column("ex", self._expectancies())})
         means = columns.sel(age=shown).mean(draws).reset_coords(drop=True)
         frame = means.to_dataframe(dim_order=means["qx"].dims).round({"qx": 6, "ex": 2})
         notes = ["Means over the draws."] if draws else []
@@ -394,6 +436,24 @@ class LifeTable(Displayed):
     def _column(self, name: str, values: np.ndarray) -> xr.DataArray:
         return self._qx.copy(deep=False, data=values).rename(name)
 
+    def _a0(self, age: float) -> np.ndarray | None:
+        """The time lived by infants who die, if the infant rule bears on a life of this age."""
+        return infant_a0(self._qx.values[..., 0]) if self._infant_rule and age < 1 else None
+
+    def _lived(self) -> np.ndarray:
+        """The part of each year of age lived by those who start it."""
+        lived = 1 - self._qx.values / 2
+        if (a0 := self._a0(self.ages[0])) is not None:
+            lived[..., 0] = 1 - (1 - a0) * self._qx.values[..., 0]
+        return lived
+
+    def _expectancies(self) -> np.ndarray:
+        # Backwards from the end, so that ages which nobody reaches still get a value.
+        ex, later = self._lived(), 0.5
+        for at in reversed(range(ex.shape[-1])):
+            ex[..., at] = later = ex[..., at] + (1 - self._qx.values[..., at]) * later
+        return ex
+
     def _survival(self, age: Any, fractional: str, reach: float = np.inf) -> Survival:
         """The survival curve from an age, for a value that looks `reach` years ahead."""
         first, last = self.ages[0], self.ages[-1]
@@ -402,7 +462,7 @@ class LifeTable(Displayed):
         exact = float(age)
         if not first <= exact < last + 1:
             raise DataError(f"Age {exact:g} is outside the table. Choose an age from {first} to {last}.")
-        life = Survival(self._qx.values[..., int(exact) - first :], exact % 1, fractional)
+        life = Survival(self._qx.values[..., int(exact) - first :], exact % 1, fractional, self._a0(exact))
         if exact + reach > last + 1:
             warn_if_cut_short(life.outliving(), exact, last)
         return life
@@ -427,14 +487,6 @@ def _plain(value: xr.DataArray) -> Value:
 
 def _reach(term: float | None, deferral: float) -> float:
     return check_years("deferral", deferral) + (np.inf if term is None else check_years("term", term))
-
-
-def _expectancies(qx: np.ndarray) -> np.ndarray:
-    # Backwards from the end, so that ages which nobody reaches still get a value.
-    ex, later = np.empty_like(qx), np.full(qx.shape[:-1], 0.5)
-    for at in reversed(range(qx.shape[-1])):
-        ex[..., at] = later = qx[..., at] / 2 + (1 - qx[..., at]) * (1 + later)
-    return ex
 
 
 def _paired(mine: xr.DataArray, theirs: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:

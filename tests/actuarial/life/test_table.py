@@ -157,6 +157,63 @@ def test_survivors_and_survival_probabilities_give_the_same_table():
     np.testing.assert_allclose(LifeTable.from_px([0.8, 0.5, 0], ages=range(3)).qx, [0.2, 0.5, 1])
 
 
+@pytest.mark.parametrize(
+    ("m0", "boys", "girls"),
+    [
+        (0.004, 0.14929 - 1.99545 * 0.004, 0.14903 - 2.05527 * 0.004),
+        (0.02, 0.14929 - 1.99545 * 0.02, 0.04667 + 3.88089 * 0.02),
+        (0.075, 0.02832 + 3.26021 * 0.075, 0.31411),
+        (0.1, 0.29915, 0.31411),
+    ],
+)
+def test_infants_live_what_the_rule_that_gave_q0_says(m0, boys, girls):
+    table = LifeTable.from_mx([m0, 0.01, 9], ages=range(3), conversion="uniform-deaths")
+    assert float(table.dx[0] / table.Lx[0]) == pytest.approx(m0)
+    assert float((table.Lx[0] - table.lx[1]) / table.dx[0]) == pytest.approx((boys + girls) / 2, abs=3e-5)
+    assert float(table.Tx[0]) == pytest.approx(float(table.Lx.sum()))
+    assert table.sel(age=slice(2)).expectancy(0) == pytest.approx(float(table.ex[0]))
+
+
+@pytest.mark.parametrize("age", [0, 0.25])
+def test_an_infants_survival_expectancy_and_annuity_agree(age):
+    table = LifeTable.from_mx([0.1, 0.01, 50], ages=range(3))
+    for term in (0.5, 1.5):
+        area, _ = quad(lambda t: table.survival(age, t), 0, term, points=[1 - age], epsabs=1e-6)
+        assert table.expectancy(age, term=term) == pytest.approx(area, abs=1e-5)
+    monthly = np.mean([table.survival(age, month / 12) for month in range(12)])
+    assert table.annuity(age, 0, term=1, frequency=12) == pytest.approx(monthly)
+
+
+def test_survivors_give_values_at_their_last_age():
+    with pytest.warns(DataWarning, match="ends at age 9 with 10.0% still alive"):
+        table = LifeTable.from_lx(np.arange(100, 0, -10), ages=range(10))
+    assert table.insurance(9, 0, frequency=2) == pytest.approx(1)
+    assert table.expectancy(0) == pytest.approx(5)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_open_last_age_lives_the_reciprocal_of_its_rate():
+    mx = xr.DataArray([0.08, 0.1, 0.2], {"age": [83, 84, 85]}).assign_coords(
+        age_width=("age", [1, 1, np.inf])
+    )
+    for table in (LifeTable.from_mx(mx), LifeTable.from_mx(mx.values, ages=[83, 84, 85], open_age=True)):
+        np.testing.assert_allclose(table.expectancy([83, 85]), [6.02, 5], atol=0.004)
+    assert LifeTable.from_mx(mx, open_age=False).ages == range(83, 86)
+    with pytest.raises(DataError, match="Nobody would die"):
+        LifeTable.from_mx(mx * [1, 1, 0])
+
+
+@pytest.mark.parametrize("column", ["mx", "qx", "px", "lx"])
+def test_an_abridged_table_has_nearly_the_expectancies_of_the_full_one(column):
+    full = LifeTable.from_makeham(0.0005, 3e-5, 1.1, ages=range(131))
+    ages = [0, 1, *range(5, 100, 5)]
+    lx, lived = full.lx.values[ages], -np.diff(full.Tx.values[ages], append=0)
+    dx = -np.diff(lx, append=0)
+    values = {"mx": dx / lived, "qx": dx / lx, "px": 1 - dx / lx, "lx": lx}[column]
+    table = (LifeTable if column == "qx" else getattr(LifeTable, f"from_{column}"))(values, ages=ages)
+    np.testing.assert_allclose(table.expectancy([0, 65, 80]), full.expectancy([0, 65, 80]), atol=0.04)
+
+
 def test_a_table_cannot_be_changed_through_its_input_or_its_columns():
     q = np.array([0.5, 1.0])
     table = LifeTable(q, ages=[0, 1])
@@ -172,6 +229,8 @@ def test_a_table_cannot_be_changed_through_its_input_or_its_columns():
         (lambda: LifeTable([0.1, 1.2], ages=[60, 61]), "qx is 1.2 at age 61"),
         (lambda: LifeTable([np.nan, 1], ages=[60, 61]), "qx is nan at age 60"),
         (lambda: LifeTable([0.1, 1], ages=[60, 65]), "from 60 to 65"),
+        (lambda: LifeTable([0.1, 0.2, 0.3], ages=[60, 65, 70]), "from 60 to 65"),
+        (lambda: LifeTable.from_mx([0.1, 0.2, 0.3], ages=[60, 61, 63]), "from 61 to 63"),
         (lambda: LifeTable([0.1, 1], ages=range(3)), "2 values for 3 ages"),
         (lambda: LifeTable(pd.Series([0.1, 1])), "not labelled by age"),
         (lambda: LifeTable(pd.Series([0.1, 1], [60, 61]), ages=[0, 1]), "labelled with ages 60-61"),
