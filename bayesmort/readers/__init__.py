@@ -2,9 +2,11 @@
 
 Every format becomes grids of cells (`formats`). `detection` finds the tables in them, with the help of
 `parsing`, and `tidy` turns those into the dataset. `pipeline` runs these steps in order.
+`records` reads plain lists, such as members or interest rates, for the other packages.
 """
 
 from bayesmort.readers.hmd import read_hmd
 from bayesmort.readers.reading import read
+from bayesmort.readers.records import RecordTable, read_records
 
-__all__ = ["read", "read_hmd"]
+__all__ = ["RecordTable", "read", "read_hmd", "read_records"]

@@ -8,6 +8,7 @@ from pathlib import Path, PurePosixPath
 import xarray as xr
 
 from bayesmort.errors import DataError
+from bayesmort.readers.detection.header import find_header
 from bayesmort.readers.formats.delimited import text_grid
 from bayesmort.readers.formats.files import Archive, read_bytes
 from bayesmort.readers.options import Options, listing
@@ -48,7 +49,7 @@ def read_hmd(
         archive.check_size(list(chosen.values()))
     content: Callable[[str], bytes] = archive.read if archive else lambda name: read_bytes(location / name)
 
-    options = Options(sex=sex)
+    options = Options(sex=sex, header_finder=find_header)
     grids: list[Grid] = []
     for (code, kind), member in chosen.items():
         grid = text_grid(content(member), member, options)

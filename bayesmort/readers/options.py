@@ -3,13 +3,15 @@
 import codecs
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+import string
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from bayesmort.errors import DataError
-from bayesmort.readers.parsing.cells import as_text, clean
+from bayesmort.errors import DataError, Message, Option
+from bayesmort.readers.parsing.cells import Cell, as_text, clean
 
+HEADER_WITHIN = 200  # rows from the top
 KEY_ROLES = ("age", "year", "sex", "population", "age_width", "measure")
 VALUE_ROLES = ("deaths", "exposure", "initial_exposure", "mx", "qx", "weight", "value")
 
@@ -31,6 +33,8 @@ class Options:
     open_age: bool | None = None
     decimal: str | None = None
     encoding: str | None = None
+    # Finds the header among rows of cells. The delimiter of a text is the one that reveals it.
+    header_finder: Callable[[list[list[Cell]], "Options"], int | None] = field(kw_only=True, compare=False)
 
     def __post_init__(self) -> None:
         _check_among("measure", self.measure, ("deaths", "mx", "qx"))
@@ -80,6 +84,22 @@ class ReadLog:
         if line not in self.warnings:
             self.warnings.append(line)
         self.note(line)
+
+
+def advice(template: str, **values: Any) -> Message:
+    """A sentence in which `{name}` shows that option with its value. A tuple of values gives alternatives.
+
+    Users' text goes in the values, never in the template.
+    """
+    pieces: list[object] = []
+    for text, name, _, _ in string.Formatter().parse(template):
+        pieces.append(text)
+        if name in values:
+            choices = values[name] if isinstance(values[name], tuple) else [values[name]]
+            pieces.append(Message.joined(" or ", [Option(name, choice) for choice in choices]))
+        elif name:
+            pieces.append(Option(name))
+    return Message(*pieces)
 
 
 def listing(items: Iterable[Any], most: int = 8) -> str:

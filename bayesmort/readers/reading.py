@@ -8,6 +8,7 @@ import xarray as xr
 
 from bayesmort.data import check_data
 from bayesmort.errors import DataError
+from bayesmort.readers.detection.header import find_header
 from bayesmort.readers.formats.sources import grids_of
 from bayesmort.readers.options import Options
 from bayesmort.readers.pipeline import dataset_from
@@ -88,10 +89,23 @@ def read(
     0.012
     """
     options = Options(
-        measure, scale, columns, where, sex, sheet, replace, ages, years, period, open_age, decimal, encoding
+        measure,
+        scale,
+        columns,
+        where,
+        sex,
+        sheet,
+        replace,
+        ages,
+        years,
+        period,
+        open_age,
+        decimal,
+        encoding,
+        header_finder=find_header,
     )
     if isinstance(source, xr.Dataset):
-        if exposure is not None or options != Options():
+        if exposure is not None or options != Options(header_finder=find_header):
             raise DataError("A Dataset takes no options. Select from it with .sel instead.")
         return check_data(source).assign_attrs(read=source.attrs.get("read", "Given as a Dataset."))
     sources = [grids_of(source, options)]

@@ -6,14 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from bayesmort.limits import check_limit
-from bayesmort.readers.options import Options
-from bayesmort.readers.parsing.cells import Cell, Grid, as_text, filled
+from bayesmort.readers.options import HEADER_WITHIN, Options
+from bayesmort.readers.parsing.cells import Cell, Grid, as_text, filled, rectangle
 from bayesmort.readers.parsing.labels import is_age, parse_age, parse_year, split_year
 from bayesmort.readers.parsing.numbers import is_number
 from bayesmort.readers.parsing.words import key_role, measure_named, same_label, sex_mentioned
 
-HEADER_WITHIN = 200
 _ROWS_TO_DATA = 6
 
 
@@ -119,17 +117,13 @@ def _table(grid: Grid, rows: list[list[Cell]], lines: list[int], header: int) ->
     width = max(len(row) for row in rows[header:bottom])
     if grid.kind == "text" and _has_row_names(body, width):
         rows, width = [["", *row] for row in rows[:bottom]], width + 1
-    size = max([width, *map(len, body)])
-    check_limit("CELLS", size * len(body), f"The number of cells in {grid.name}", "Split it")
+    cells, lengths = rectangle(body, width, grid.name)
+    size = cells.shape[1]
     used = max((len(row) for row in body[:20] if _is_data(row)), default=width)
     while top > 0 and _is_upper_tier(rows[top - 1], _labels(rows[top:bottom], size)[:used]):
         top -= 1
-    cells = np.full((len(body), size), "", dtype=object)
-    for at, row in enumerate(body):
-        cells[at, : len(row)] = row
     glue = " " if grid.delimiter.isspace() else ", "
     title = [glue.join(filled(row)) for row in rows[:top]]
-    lengths = np.array([len(row) for row in body], dtype=int)
     return Table(
         grid, title, _labels(rows[top:bottom], size), cells, np.array(lines[bottom:]), lengths, width
     )

@@ -1,19 +1,16 @@
 """Which rows of a table are data, and which labels they carry."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayesmort.errors import DataError
 from bayesmort.readers.detection.columns import Layout
 from bayesmort.readers.detection.header import Table
 from bayesmort.readers.options import ReadLog, listing
 from bayesmort.readers.parsing import words
-from bayesmort.readers.parsing.cells import as_text, filled
+from bayesmort.readers.parsing.cells import as_text, each, filled
 from bayesmort.readers.parsing.labels import TOTAL, looks_like_date, parse_age, parse_year
 from bayesmort.readers.parsing.numbers import is_missing, is_number
 
@@ -23,15 +20,6 @@ class Rows:
     index: np.ndarray
     headings: np.ndarray  # for each data row, the nearest one-cell row above it, if the table has sections
     remarks: list[str]
-
-
-def each(labels: np.ndarray, function: Callable[[str], Any], dtype: Any = object) -> np.ndarray:
-    """Apply a function to labels, once for each distinct one."""
-    codes, distinct = pd.factorize(labels)
-    results = np.empty(len(distinct), dtype=dtype)
-    for at, label in enumerate(distinct):
-        results[at] = function(label)
-    return results[codes]
 
 
 def among(labels: np.ndarray, wanted: list[str]) -> np.ndarray:

@@ -8,9 +8,8 @@ from itertools import islice
 
 from bayesmort.errors import DataError
 from bayesmort.limits import check_limit, limit
-from bayesmort.readers.detection.header import HEADER_WITHIN, find_header
 from bayesmort.readers.formats.files import decode
-from bayesmort.readers.options import Options
+from bayesmort.readers.options import HEADER_WITHIN, Options
 from bayesmort.readers.parsing.cells import Cell, Grid, clean_text
 from bayesmort.readers.parsing.numbers import is_number
 
@@ -40,7 +39,7 @@ def _fit(start: str, delimiter: str, name: str, options: Options) -> tuple[bool,
     except DataError:
         return False, -1
     _split_compound_column(rows, delimiter)
-    if (header := find_header(rows, options)) is None:
+    if (header := options.header_finder(rows, options)) is None:
         return False, sum(len(row) > 1 for row in rows) if delimiter.strip(" ") else 0
     return True, sum(0 <= len(row) - len(rows[header]) <= 1 for row in rows[header:])
 

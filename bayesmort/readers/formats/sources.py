@@ -87,13 +87,22 @@ def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
     tiers = [list(frame.columns.get_level_values(level)) for level in range(depth)]
     header = [[None] * index.nlevels + tier for tier in tiers]
     header[-1][: index.nlevels] = index.names
-    labels = index if index.nlevels > 1 else ([label] for label in index)
-    body = [[*label, *row] for label, row in zip(labels, frame.to_numpy(dtype=object).tolist(), strict=True)]
-    rows = [[clean(value) for value in row] for row in header + body]
+    columns = [*map(index.get_level_values, range(index.nlevels)), *(column for _, column in frame.items())]
+    rows = [list(map(clean, row)) for row in header] + np.column_stack(list(map(_cells, columns))).tolist()
     grid = Grid(name, rows, list(range(1 - depth, len(frame) + 1)))
     if index.names == [None] and isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1):
         grid.numbered = True
     return grid
+
+
+def _cells(column: pd.Series | pd.Index) -> np.ndarray:
+    if column.dtype.kind in "fiu":
+        numbers = column.to_numpy(dtype=float, na_value=np.nan)
+        return np.where(np.isnan(numbers), "", numbers.astype(object))
+    if column.dtype.kind == "O" and pd.api.types.infer_dtype(column) not in ("string", "categorical", "date"):
+        return np.array(list(map(clean, column)), dtype=object)
+    codes, distinct = pd.factorize(column)
+    return np.array([*map(clean, distinct), ""], dtype=object)[codes]
 
 
 def _named_grids(sources: Mapping[Any, Any], options: Options) -> list[Grid]:

@@ -8,7 +8,7 @@ from typing import Any
 from bayesmort.errors import DataError
 from bayesmort.limits import check_limit
 from bayesmort.readers.formats.files import Archive
-from bayesmort.readers.options import Options, listing
+from bayesmort.readers.options import HEADER_WITHIN, Options, listing
 from bayesmort.readers.parsing.cells import Grid, clean
 from bayesmort.readers.parsing.words import same_label
 
@@ -71,4 +71,11 @@ def _grid(sheet: Any, archive: Archive) -> Grid:
             grid.lines.append(line)
     margin = min((next(at for at, cell in enumerate(row) if cell != "") for row in grid.rows), default=0)
     grid.rows = [row[margin:] for row in grid.rows]
+    if any("%" in str(cell) for row in grid.rows[:HEADER_WITHIN] for cell in row):
+        top = (cell for row in sheet.iter_rows(max_row=2 * HEADER_WITHIN) for cell in row)
+        grid.percentages = {
+            cell.column - 1 - margin
+            for cell in top
+            if cell.data_type == "n" and "%" in (cell.number_format or "")
+        }
     return grid

@@ -4,10 +4,15 @@ import datetime
 import numbers
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from bayesmort.limits import check_limit
 
 # Text, with "" for an empty cell, or a number that its format stored as a number.
 Cell = str | float
@@ -37,6 +42,7 @@ class Grid:
     labels: list[str] = field(default_factory=list)  # the population or sex, as the user names it
     measure: str = ""
     numbered: bool = False  # the first column is a DataFrame's default index
+    percentages: set[int] = field(default_factory=set)  # columns whose fractions a sheet shows as percentages
     remarks: list[str] = field(default_factory=list)
 
     def place(self, line: int) -> str:
@@ -71,3 +77,22 @@ def as_text(cell: Cell) -> str:
 
 def filled(row: list[Cell]) -> list[str]:
     return [as_text(cell) for cell in row if cell != ""]
+
+
+def each(labels: np.ndarray, function: Callable[[Any], Any], dtype: Any = object) -> np.ndarray:
+    """Apply a function to labels, once for each distinct one."""
+    codes, distinct = pd.factorize(labels)
+    results = np.empty(len(distinct), dtype=dtype)
+    for at, label in enumerate(distinct):
+        results[at] = function(label)
+    return results[codes]
+
+
+def rectangle(rows: list[list[Cell]], width: int, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The rows as an array, padded with empty cells to `width` at least, and their lengths before that."""
+    lengths = np.fromiter(map(len, rows), int, len(rows))
+    width = lengths.max(initial=width)
+    check_limit("CELLS", width * len(rows), f"The number of cells in {name}", "Split it")
+    cells = np.full((len(rows), width), "", dtype=object)
+    cells[np.arange(width) < lengths[:, None]] = np.fromiter(chain.from_iterable(rows), object, lengths.sum())
+    return cells, lengths

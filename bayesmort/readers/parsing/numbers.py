@@ -32,7 +32,12 @@ _FORMS = {
     )
     for point, group in ((".", ","), (",", "."))
 }
-_SHARES = {"%": 100.0, "‰": 1000.0}
+_TO_PYTHON = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
+_CURRENCY = re.compile(
+    r" ?((?:us|[acr])?\$|[€£¥₹]"
+    r"|(?<![a-z])(?:eur|gbp|usd|chf|cad|aud|nzd|zar|jpy|pln|czk|dkk|sek|nok|kr|s?fr)(?![a-z]))\.? ?"
+)
+SHARES = {"%": 100.0, "‰": 1000.0}
 
 
 @lru_cache(maxsize=4096)
@@ -45,21 +50,28 @@ def is_missing(cell: Cell) -> bool:
 
 
 def is_number(cell: Cell) -> bool:
-    return not isinstance(cell, str) or bool(_readings(cell))
+    return not isinstance(cell, str) or bool(readings_of(_bare(cell)))
 
 
-def _readings(text: str) -> dict[str, float]:
+def readings_of(text: str) -> dict[str, float]:
     """The value under each decimal mark with which the text is a number."""
     if len(text) > 60:
         return {}
-    text = _bare(text)
-    share = _SHARES.get(text[-1:], 1.0)
+    share = SHARES.get(text[-1:], 1.0)
     text = text.rstrip("%‰ ")
     return {
-        point: float(re.sub(rf"[^-+\de{point}]", "", text).replace(",", ".")) / share
+        point: float(text.translate(_TO_PYTHON[point])) / share
         for point, form in _FORMS.items()
         if form.fullmatch(text)
     }
+
+
+def split_currency(text: str) -> tuple[str, str]:
+    """A sum of money as a plain number, and its currency. Accountants' (12) is -12, and 12.- is 12."""
+    currency = _CURRENCY.search(text)
+    text = text.replace(currency[0], "", 1) if currency else text
+    text = re.sub(r"^\((.*)\)$", r"-\1", re.sub(r"(?<=\d[.,])[-–—]+$", "00", text))
+    return text, currency[1] if currency else ""
 
 
 def parse_values(
@@ -92,7 +104,7 @@ def parse_values(
                 witnesses.setdefault(".", cell)
         elif is_missing(cell):
             marks.append(cell)
-        elif found := _readings(cell):
+        elif found := readings_of(_bare(cell)):
             readings[at] = found
             if len(found) == 1:
                 witnesses.setdefault(next(iter(found)), cell)
@@ -157,7 +169,7 @@ def _inferred_mark(
 def _check_flags(texts: list[str], first: Callable[[str], str], options: Options, log: ReadLog) -> None:
     if flagged := [text for text in texts if _FLAG.search(fold(text))]:
         log.note(f"Flags after numbers are ignored, as in {flagged[0]!r}.")
-    shares = [text for text in texts if _bare(text)[-1] in _SHARES]
+    shares = [text for text in texts if _bare(text)[-1] in SHARES]
     if shares and options.scale not in (None, 1):
         raise DataError(f"{first(shares[0])} carries its own scale. Leave out the argument scale.")
 

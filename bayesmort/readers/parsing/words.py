@@ -80,6 +80,23 @@ _IN_TITLES = {
     "deaths": r"\b(deaths|defunciones|gestorbene|sterbefalle|todesfalle|deces)\b",
     "exposure": r"\b(exposures?|exposicion|exposition|person years)\b",
 }
+_MONTHS = [
+    "january enero januar janner janvier",
+    "february febrero februar fevrier",
+    "march marzo marz mrz mars",
+    "april abril avril",
+    "may mayo mai",
+    "june junio juni juin",
+    "july julio juli juillet",
+    "august agosto aout",
+    "september septiembre septembre",
+    "october octubre oktober octobre",
+    "november noviembre novembre",
+    "december diciembre dezember decembre",
+]
+_ANSWERS = _meanings(
+    yes="yes y true t 1 si ja j oui wahr vrai verdadero", no="no n false f 0 nein non falsch faux falso"
+)
 _POWER = r"(?:1[ ,.']?000[ ,.']?000|10{0,2}[ ,.']?000|100k?|mille|mil|thousand|tausend|cent)"
 _PER = re.compile(
     rf"(?:\b(?:per|por|pour|je|pro) *|/ *)({_POWER})\b(?: +(?:person[- ]years|[^\W\d]+))?"
@@ -94,6 +111,8 @@ _TIMES = re.compile(
 @lru_cache(maxsize=4096)
 def fold(text: str) -> str:
     """Lower case without accents."""
+    if text.isascii():
+        return text.lower()
     letters = unicodedata.normalize("NFD", text.casefold())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
@@ -174,11 +193,11 @@ def is_total(label: str) -> bool:
     return key(label) in _TOTALS
 
 
-def sexes_named(labels: Iterable[str], spanish: bool = False) -> dict[str, str]:
+def sexes_named(labels: Iterable[str], header: str = "") -> dict[str, str]:
     """The sex of each label that names one. M is "mujer" beside H or V, and "male" otherwise."""
     keys = {label: key(label) for label in labels}
     present = set(keys.values())
-    mujer = bool({"h", "v"} & present or spanish) and "f" not in present
+    mujer = bool({"h", "v"} & present or key(header) == "sexo") and "f" not in present
     letters = _meanings(female="f w", male="h v", total="t b") | {"m": "female" if mujer else "male"}
     sexes = {
         label: "total" if name in _TOTALS else _SEXES.get(name) or letters.get(name, "")
@@ -194,3 +213,20 @@ def sex_word(word: str) -> str:
 def sex_mentioned(title: str) -> str:
     found = {sex_word(word) for word in words(title)} & {"female", "male"}
     return found.pop() if len(found) == 1 else ""
+
+
+@lru_cache(maxsize=256)
+def month_named(word: str) -> int:
+    """The number of the month that a word names or abbreviates, or 0."""
+    found = [n for n, names in enumerate(_MONTHS, 1) if any(name.startswith(word) for name in names.split())]
+    return found[0] if len(found) == 1 and len(word) > 2 else 0
+
+
+def answer(label: str) -> bool | None:
+    """Whether a label says yes or no; None if it says neither."""
+    return {"yes": True, "no": False}.get(_ANSWERS.get(fold(label), ""))
+
+
+def spellings(role: str) -> list[str]:
+    """The usual headers of a role such as "sex"."""
+    return [word for word, meaning in _KEYS.items() if meaning == role]

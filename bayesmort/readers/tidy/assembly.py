@@ -12,9 +12,8 @@ from bayesmort.data.populations import SEXES
 from bayesmort.errors import DataError
 from bayesmort.limits import check_limit
 from bayesmort.readers.detection.header import Table
-from bayesmort.readers.detection.rows import each
 from bayesmort.readers.options import ReadLog, listing
-from bayesmort.readers.parsing.cells import as_text
+from bayesmort.readers.parsing.cells import as_text, each
 from bayesmort.readers.parsing.words import fold
 from bayesmort.readers.tidy.measures import place_of
 

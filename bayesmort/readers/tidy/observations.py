@@ -11,9 +11,10 @@ from bayesmort.errors import DataError
 from bayesmort.readers.detection.columns import Column, Layout
 from bayesmort.readers.detection.context import Context
 from bayesmort.readers.detection.header import Table
-from bayesmort.readers.detection.rows import Rows, each
+from bayesmort.readers.detection.rows import Rows
 from bayesmort.readers.options import Options, ReadLog, listing
 from bayesmort.readers.parsing import words
+from bayesmort.readers.parsing.cells import each
 from bayesmort.readers.parsing.labels import Age, parse_age, parse_year
 from bayesmort.readers.parsing.numbers import is_number
 
@@ -73,9 +74,7 @@ def _sexes(table: Table, layout: Layout, labels: dict[str, np.ndarray]) -> np.nd
     """Codes such as 1 and 2 stay as they are: publishers differ on which is which."""
     if "sex" not in labels:
         return None
-    known = words.sexes_named(
-        set(table.texts(layout.keys["sex"])), words.key(table.name(layout.keys["sex"])) == "sexo"
-    )
+    known = words.sexes_named(set(table.texts(layout.keys["sex"])), table.name(layout.keys["sex"]))
     return each(labels["sex"], lambda label: known.get(label, label))
 
 
