@@ -80,14 +80,18 @@ class Extension:
         for place in np.ndindex(*shape[1:-1]):
             row = self._past.isel(dict(zip(others, place, strict=True)))
             label = ", ".join(str(row[dim].item()) for dim in others)
-            seen = self.estimate.cells.years_observed
-            informed = seen[place[others.index("population")]] if "population" in others else seen.sum(0) > 0
-            idle = 0 if trend.kind == "cohort" else int(np.argmax(informed[::-1]))
+            informed = self.estimate.cells.informing(template.dims)
+            informed = informed[place[others.index("population")]] if "population" in others else informed
+            idle = int(np.argmax(informed[::-1]))
+            # The youngest cohorts without data have all their years ahead, so they are forecast too.
+            ahead = horizon + idle * (trend.kind == "cohort")
             shocks = self._shocks(trend, row, idle + horizon, rng) if joint is None else joint[place]
             for name, own_shocks in zip(trend.names, shocks, strict=True):
                 past = np.broadcast_to(row[name].values, (self.count, length))
                 future = self._continue(trend, _Index(name, label, row, past, informed, own_shocks), rng)
-                paths[name][(slice(None), *place)] = np.hstack([past, future[:, -horizon:]])
+                paths[name][(slice(None), *place)] = np.hstack(
+                    [past[:, : length + horizon - ahead], future[:, -ahead:]]
+                )
         return {name: xr.Variable(("draw", *others, template.dims[-1]), path) for name, path in paths.items()}
 
     def _joint_shocks(self, trend: Trend, rng: np.random.Generator) -> np.ndarray | None:
@@ -124,7 +128,7 @@ class Extension:
     def _continue(self, trend: Trend, index: _Index, rng: np.random.Generator) -> np.ndarray:
         """One index's paths, which end with the years of the forecast."""
         if not index.past.any():
-            return np.zeros((self.count, self.options.horizon))
+            return np.zeros(index.shocks[0].shape)
         of_one = "population" in self._past[index.name].dims
         own = trend.kind == "reverting" or (of_one and self.estimate.model.shares_trends())
         rule = "random-walk" if trend.kind == "cohort" else self.options.rule(index.name, index.label, own)
@@ -135,9 +139,20 @@ class Extension:
             return self._walk(index, rng)
         if trend.kind == "reverting":
             return self._revert(index, rng)
-        innovations = index.get("sigma")[:, None] * index.shocks[0]
-        steps = ar1_paths(index.past[:, -1] - index.past[:, -2], index.get("rho"), innovations)
-        return index.past[:, -1:] + steps.cumsum(1)
+        return self._cohort(index, rng)
+
+    def _cohort(self, index: _Index, rng: np.random.Generator) -> np.ndarray:
+        """ARIMA(1,1,0) with drift, from the last cohort with data.
+
+        The steps revert to their own mean, which each draw estimates from its path. A linear trend can be
+        moved between g and k without changing the fit, and only with this drift does the forecast stay too.
+        """
+        seen, rho, sigma = np.flatnonzero(index.informed), index.get("rho"), index.get("sigma")
+        steps = np.diff(index.past[:, seen[0] : seen[-1] + 1])
+        uncertain = "drift" in self.options.sources
+        drift = ar1_mean(steps, rho, sigma, rng.standard_normal(self.count) * uncertain)
+        future = ar1_paths(steps[:, -1] - drift, rho, sigma[:, None] * index.shocks[0]) + drift[:, None]
+        return index.past[:, seen[-1], None] + future.cumsum(1)
 
     def _arima(
         self, index: _Index, order: tuple[int, ...] | None, own: bool, rng: np.random.Generator

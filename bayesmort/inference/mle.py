@@ -62,7 +62,7 @@ def _best_fit(terms: Terms, offset: np.ndarray) -> tuple[Values, bool]:
         component = terms.components[name]
         if component.axis in ("year", "cohort"):
             seen = terms.gather(name, terms.cells.observed.astype(float)) > 0
-            values[name] = fill_gaps(values[name], seen, trending=component.axis == "year")
+            values[name] = fill_gaps(values[name], seen, trending=True)
     return values, converged
 
 

@@ -20,8 +20,8 @@ class Trend:
     """Variables of the posterior that a forecast carries into the future.
 
     A "walk" is one or more correlated random walks with drift, over years. A "reverting" index is an
-    AR(1) over years. A "cohort" effect is an ARIMA(1,1,0) over cohorts. In a "series" walk the
-    predictor itself walks, separately in each population and age.
+    AR(1) over years. A "cohort" effect is an ARIMA(1,1,0) with drift, over cohorts. In a "series" walk
+    the predictor itself walks, separately in each population and age.
     """
 
     kind: Literal["walk", "reverting", "cohort", "series"]

@@ -20,6 +20,7 @@ from bayesmort.models.terms.initial import starting_values
 from bayesmort.models.terms.period import Period, declare_walks
 from bayesmort.models.terms.population import OwnIndex
 from bayesmort.models.terms.predictor import Terms
+from bayesmort.models.time_series import RandomWalk
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -147,6 +148,19 @@ class Structure(Model):
             return total
 
         return surface
+
+    def steady_trend(self, values: xr.Dataset, cells: Cells) -> np.ndarray | float:
+        """What the cohort effects' mean steps add each year."""
+        moved = {}
+        for name in (name for name, part in self.components().items() if isinstance(part, Cohort)):
+            effect = values[name].transpose("draw", ..., "cohort")
+            moved[name] = (
+                effect + RandomWalk.fit(effect.values, cells.informing(effect.dims)).drift[..., None]
+            )
+        if not moved:
+            return 0.0
+        at = (cells.years[-1], np.arange(len(cells.populations)))
+        return self.surface(values.assign(moved), cells)(*at) - self.surface(values, cells)(*at)
 
     def fits_each_level(self) -> bool:
         levels = (part for part in self.components().values() if isinstance(part, Level))
