@@ -1,4 +1,8 @@
-"""`fit` and `Fit`, which join the models, the inference and the forecasts."""
+"""`fit` (in `api`) and `Fit` (in `result`), which join the models, the inference and the forecasts.
+
+`unusual_years` finds the years to warn of, and `shocks` estimates the effects of those that were declared.
+`checks` and `summary` compute what a fit shows.
+"""
 
 from bayesmort.fitting.api import build, fit, prior_predictive
 from bayesmort.fitting.result import Fit, estimate_of, fit_from_record

@@ -8,18 +8,18 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.data import check_data, check_fit_ready
-from bayesmort.errors import DataError, check_count, check_seed, noting_warnings
+from bayesmort.errors import DataError, Message, Option, check_count, check_seed, noting_warnings
 from bayesmort.fitting.result import Fit
 from bayesmort.fitting.shocks import check_shock_years, with_shock_effects
 from bayesmort.fitting.unusual_years import warn_of_unusual_years
 from bayesmort.inference.engine import solve
 from bayesmort.inference.estimate import Estimate, cells_to_fit
 from bayesmort.inference.prior import draw_from_prior
-from bayesmort.inference.settings import Settings
 from bayesmort.models import Model, Prior
 from bayesmort.models.registry import as_model
+from bayesmort.models.solving import Settings
 
-_LEAST_YEARS = 3
+_MIN_YEARS = 3
 
 
 def prepare(data: Any, model: Model, method: str, shock_years: Any = ()) -> Estimate:
@@ -30,15 +30,22 @@ def prepare(data: Any, model: Model, method: str, shock_years: Any = ()) -> Esti
     model, years = model.resolve(data, method), check_shock_years(shock_years, data)
     if method == "mle" and (model.priors or model.likelihood_for(data).kind == "mixed"):
         raise ValueError(
-            "method='mle' takes neither priors nor the negative binomial. Use 'laplace' or 'nuts'."
+            Message(
+                Option("method", "mle"),
+                " takes neither priors nor the negative binomial. Use 'laplace' or 'nuts'.",
+            )
         )
     cells = cells_to_fit(model, data, years)
     seen = cells.years_observed
     counts = seen.any(0, keepdims=True).sum(1) if model.shares_trends() else seen.sum(1)
-    if counts.min() < _LEAST_YEARS or not seen.any(1).all():
+    if counts.min() < _MIN_YEARS or not seen.any(1).all():
         raise DataError(
             f"Population {cells.populations[seen.sum(1).argmin()]!r} has {seen.sum(1).min()} usable "
-            f"years, and a trend needs {_LEAST_YEARS}. Give it more years, or lower clip or shock_years."
+            f"years, and a trend needs {_MIN_YEARS}. Give it more years, or lower ",
+            Option("clip"),
+            " or ",
+            Option("shock_years"),
+            ".",
         )
     return Estimate(model, data, xr.Dataset(), method, years)
 
@@ -115,16 +122,16 @@ def fit(
 
 
 def fit_with(data: xr.Dataset, model: Model, settings: Settings, seed: int, shock_years: Any) -> Fit:
+    """As `fit`, once the arguments have been checked."""
     settings = replace(settings, method=model.fitting_method(settings.method))
     with noting_warnings() as warnings:
-        problem = prepare(data, model, settings.method, shock_years)
-        warn_of_unusual_years(problem.cells, problem.shock_years)
-        solution = solve(
-            problem.model, problem.cells, problem.model.likelihood_for(problem.data), settings, seed
-        )
-    estimate = Estimate(problem.model, problem.data, solution.posterior, settings.method, problem.shock_years)
-    estimate = with_shock_effects(estimate, np.random.default_rng([seed, 1]))
-    return Fit(estimate, solution.diagnostics, solution.statistics, settings, seed, warnings)
+        estimate = prepare(data, model, settings.method, shock_years)
+        warn_of_unusual_years(estimate.cells, estimate.shock_years)
+        solution, diagnostics = solve(estimate, settings, seed)
+    estimate = with_shock_effects(
+        replace(estimate, posterior=solution.posterior), np.random.default_rng([seed, 1])
+    )
+    return Fit(estimate, diagnostics, solution.sample_stats, settings, seed, warnings)
 
 
 def build(data: xr.Dataset, model: str | Model = "additive", *, shock_years: Iterable[int] = ()) -> Any:

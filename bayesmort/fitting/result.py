@@ -24,8 +24,8 @@ from bayesmort.forecasting.projection import Projection
 from bayesmort.inference.diagnostics import Diagnostics
 from bayesmort.inference.estimate import Estimate
 from bayesmort.inference.libraries import inference_data
-from bayesmort.inference.settings import Settings
 from bayesmort.models import Structure
+from bayesmort.models.solving import Settings
 from bayesmort.models.terms.identifiability import on_first_elements
 
 
@@ -205,11 +205,11 @@ class Fit(Displayed):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one netCDF file that `bayesmort.load` opens."""
         record = self._estimate.to_record()
-        sampler = {
-            name: value for name, value in asdict(self._settings).items() if name not in ("cores", "progress")
-        }
         record.settings.update(
-            seed=self.seed, sampler=sampler, diagnostics=asdict(self.diagnostics), warnings=self.warnings
+            seed=self.seed,
+            sampler=self._settings.as_json(),
+            diagnostics=asdict(self.diagnostics),
+            warnings=self.warnings,
         )
         if self._statistics is not None:
             record.groups["sample_stats"] = self._statistics

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesmort.errors import DataError, noting_warnings
+from bayesmort.errors import DataError, Option, noting_warnings
 from bayesmort.inference.estimate import Estimate
 from bayesmort.models.observation.cells import Cells
 
@@ -21,7 +21,8 @@ def check_shock_years(shock_years: Any, data: xr.Dataset) -> tuple[int, ...]:
     for year in given:
         if not isinstance(year, numbers.Integral) or year not in years:
             raise DataError(
-                f"shock_years must be among the data's years, {years[0]}-{years[-1]}; got {year!r}."
+                Option("shock_years"),
+                f" must be among the data's years, {years[0]}-{years[-1]}; got {year!r}.",
             )
     return tuple(sorted({int(year) for year in given}))
 

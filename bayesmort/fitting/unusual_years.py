@@ -1,21 +1,25 @@
-"""Years whose deaths look incomplete or mistaken, as when the last year is still being reported."""
+"""Finding the years that would distort a forecast, in the age-standardised mortality.
+
+A shock is a run of recent years above the trend of the years before. An outlier is a year far from its
+neighbours, as when deaths are still being reported. A shock is not also called an outlier.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import stats
 
-from bayesmort.errors import DataWarning, ForecastWarning, warn
+from bayesmort.errors import DataWarning, ForecastWarning, Message, Option, warn
 from bayesmort.models.observation.cells import Cells
 
-_NEIGHBOURS = 6
-_LEAST_YEARS = 6
+# Shocks are sought in the last years only, against the mean and sd of so many yearly changes before them.
+_RECENT_YEARS, _MIN_HISTORY, _MAX_HISTORY = 5, 8, 30
+# A shock starts 3 sd above the trend and lasts while 2 sd above. A hard winter stays under 5%.
+_SHOCK_STARTS, _SHOCK_LASTS, _MIN_EXCESS = 3, 2, 0.05
+# An outlier is this many robust sd from its nearest years, in a series that is long enough to tell.
+_DEVIATIONS, _NEIGHBOURS, _MIN_YEARS = 3.5, 6, 6
 # The last year sets the start of a forecast, so a smaller gap matters there.
-_LEAST_GAP_LAST, _LEAST_GAP_EARLIER = 0.06, 0.25
-_DEVIATIONS = 3.5
-_RECENT_YEARS = 5
-_LEAST_HISTORY = 8
-_LEAST_EXCESS = 0.05
+_MIN_GAP_LAST, _MIN_GAP_EARLIER = 0.06, 0.25
 
 
 def warn_of_unusual_years(cells: Cells, declared: tuple[int, ...]) -> None:
@@ -27,22 +31,27 @@ def _warn_of_shock(cells: Cells, declared: tuple[int, ...]) -> list[int]:
     seen = np.flatnonzero(cells.observed.any((0, 1)))
     level = np.concatenate([[0], np.cumsum(_overall_changes(cells, seen))])
     suspects: dict[int, float] = {}
-    base = max(len(seen) - _RECENT_YEARS, _LEAST_HISTORY) - 1
+    base = max(len(seen) - _RECENT_YEARS, _MIN_HISTORY) - 1
     for at in range(base + 1, len(seen)):
-        steps = (np.diff(level[: base + 1]) / np.diff(seen[: base + 1]))[-30:]
+        steps = (np.diff(level[: base + 1]) / np.diff(seen[: base + 1]))[-_MAX_HISTORY:]
         gap = seen[at] - seen[base]
         excess = level[at] - level[base] - steps.mean() * gap
         # The step before may have been a dip that has merely been undone.
         excess = min(excess, level[at] - level[base - 1] - steps.mean() * (seen[at] - seen[base - 1]))
-        if excess > max(_LEAST_EXCESS, (2 if suspects else 3) * steps.std(ddof=1)):
+        if excess > max(_MIN_EXCESS, (_SHOCK_LASTS if suspects else _SHOCK_STARTS) * steps.std(ddof=1)):
             suspects[int(cells.years[seen[at]])] = excess
         elif not suspects:
             base = at
     if suspects:
+        peak = np.expm1(max(suspects.values()))
         warn(
-            f"Mortality in {', '.join(map(str, suspects))} is up to {np.expm1(max(suspects.values())):.0%} "
-            "above the earlier trend, and will bend the drift and the start of a forecast. If it was a "
-            f"passing shock, fit with shock_years={sorted({*declared, *suspects})}.",
+            Message(
+                f"Mortality in {', '.join(map(str, suspects))} is up to {peak:.0%} "
+                "above the earlier trend, and will bend the drift and the start of a forecast. If it was a "
+                "passing shock, fit with ",
+                Option("shock_years", sorted({*declared, *suspects})),
+                ".",
+            ),
             ForecastWarning,
         )
     return list(suspects)
@@ -68,7 +77,7 @@ def _warn_of_outliers(cells: Cells, shocks: list[int]) -> None:
     odd = [
         (ratio, int(cells.years[at]), place)
         for place, totals in series.items()
-        for at, ratio in _odd_ratios(*totals, cells.counted)
+        for at, ratio in _outliers(*totals, cells.counted)
         if ratio < 1 or cells.years[at] not in shocks
     ]
     if not odd:
@@ -79,27 +88,38 @@ def _warn_of_outliers(cells: Cells, shocks: list[int]) -> None:
     side, advice = (
         ("below", "If its deaths are incomplete or reported late")
         if ratio < 1
-        else ("above", "If it was a passing shock, add it to shock_years. If its figures are mistaken")
+        else (
+            "above",
+            Message(
+                "If it was a passing shock, add it to ",
+                Option("shock_years"),
+                ". If its figures are mistaken",
+            ),
+        )
     )
     warn(
-        f"Mortality{place} in {year} is about {abs(ratio - 1):.0%} {side} that of nearby years, and will "
-        f"distort a forecast. {advice}, leave the year out or mark it as missing.{also}",
+        Message(
+            f"Mortality{place} in {year} is about {abs(ratio - 1):.0%} {side} that of nearby years, and will "
+            "distort a forecast. ",
+            advice,
+            f", leave the year out or mark it as missing.{also}",
+        ),
         DataWarning,
     )
 
 
-def _odd_ratios(actual: np.ndarray, expected: np.ndarray, counted: bool) -> Iterator[tuple[int, float]]:
+def _outliers(actual: np.ndarray, expected: np.ndarray, counted: bool) -> Iterator[tuple[int, float]]:
     """The place of each odd year, and its ratio to its neighbours once the trend is taken out."""
     seen = np.flatnonzero(expected > 0)
     level = actual[seen] / expected[seen]
-    if (positive := level > 0).sum() < _LEAST_YEARS:
+    if (positive := level > 0).sum() < _MIN_YEARS:
         return
     drift = np.median(np.diff(np.log(level[positive])) / np.diff(seen[positive]))
     detrended = level * np.exp(-drift * seen)
     # Square roots, unlike logarithms, take a year without deaths.
     root = np.sqrt(detrended)
     steps = 4 * np.diff(root) / np.maximum(root[1:] + root[:-1], 1e-300)
-    # A spread read off few steps is itself unsure.
+    # A scale that is estimated from few steps may be too small, so it is inflated.
     usual_step = stats.median_abs_deviation(steps, scale="normal") * (1 + 8 / len(steps))
     for at, place in enumerate(seen):
         nearest = np.argsort(abs(seen - place), kind="stable")[1 : _NEIGHBOURS + 1]
@@ -112,6 +132,6 @@ def _odd_ratios(actual: np.ndarray, expected: np.ndarray, counted: bool) -> Iter
         ratio = detrended[at] / reference
         deaths = expected[place] * reference * np.exp(drift * place)
         noise = max(usual_step, np.sqrt(2 / deaths) if counted else 0)
-        least_gap = _LEAST_GAP_LAST if last else _LEAST_GAP_EARLIER
-        if abs(ratio - 1) > least_gap and 2 * abs(np.sqrt(ratio) - 1) > _DEVIATIONS * noise:
+        min_gap = _MIN_GAP_LAST if last else _MIN_GAP_EARLIER
+        if abs(ratio - 1) > min_gap and 2 * abs(np.sqrt(ratio) - 1) > _DEVIATIONS * noise:
             yield int(place), float(ratio)

@@ -1,4 +1,7 @@
-"""The curvature of a log posterior, in which a population's own parameters meet only the shared ones."""
+"""The Hessian of a log posterior as a block arrowhead matrix, factored through its Schur complement.
+
+A population's own parameters meet only the shared ones, so the work grows in step with the populations.
+"""
 
 from dataclasses import dataclass
 
@@ -33,8 +36,8 @@ class Blocks:
 
 
 @dataclass(frozen=True)
-class Root:
-    """R, where R Rᵀ is the covariance: shared = S z, and each population's own = O z + C shared."""
+class CholeskyFactor:
+    """L, where L Lᵀ is the covariance: shared = S z, and each population's own = O z + C shared."""
 
     blocks: Blocks
     shared: np.ndarray
@@ -84,16 +87,16 @@ class Curvature:
             self.blocks, self.shared + other.shared, self.own + other.own, self.cross + other.cross
         )
 
-    def root(self) -> Root:
-        """The root of the inverse. A direction that curves the wrong way counts with its size alone."""
+    def inverse_factor(self) -> CholeskyFactor:
+        """The Cholesky factor of the inverse. A negative eigenvalue counts with its absolute value."""
         padding = (self.blocks.own == self.blocks.count)[..., None] * np.eye(self.own.shape[-1])
-        own = _inverse_root(self.own + padding)
+        own = _inverse_factor(self.own + padding)
         reduced = own.mT @ self.cross
         flat = reduced.reshape(own.shape[0] * own.shape[1], len(self.shared))
-        return Root(self.blocks, _inverse_root(self.shared - flat.T @ flat), own, -own @ reduced)
+        return CholeskyFactor(self.blocks, _inverse_factor(self.shared - flat.T @ flat), own, -own @ reduced)
 
 
-def _inverse_root(matrices: np.ndarray) -> np.ndarray:
+def _inverse_factor(matrices: np.ndarray) -> np.ndarray:
     try:
         lower = np.linalg.cholesky(matrices)
     except np.linalg.LinAlgError:

@@ -1,17 +1,26 @@
-"""Convergence checks: rank-normalised split R-hat and bulk effective sample size (Vehtari and others, 2021).
+"""Convergence checks: the rank-normalised split R-hat, and the bulk effective sample size (ESS).
 
 ArviZ computes these one parameter at a time, which for thousands of parameters takes longer than sampling.
+
+References
+----------
+Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021). Rank-normalization, folding, and localization: an
+improved R-hat for assessing convergence of MCMC. Bayesian Analysis 16, 667-718. The limits are theirs.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 from scipy import fft, special
 
+from bayesmort.errors import ConvergenceWarning, Message, Option, warn
+from bayesmort.models.solving import Solution
+
 MAX_RHAT = 1.01
 MIN_ESS_PER_CHAIN = 100
-_COLUMNS = 128
+# Parameters are taken so many at a time, which keeps the work in the processor's cache.
+_BATCH = 128
 
 
 @dataclass(frozen=True)
@@ -51,7 +60,36 @@ class Diagnostics:
         )
 
 
-def diagnose(posterior: xr.Dataset, divergences: int, thin: int = 1) -> Diagnostics:
+def check_convergence(name: str, solution: Solution, diagnostics: Diagnostics | None = None) -> Diagnostics:
+    """Warn if the named model's solution has not converged. The diagnostics are computed unless given."""
+    stats, failure = solution.sample_stats, solution.failure
+    if diagnostics is None:
+        diagnostics = Diagnostics(True) if stats is None else diagnose(solution.posterior, stats)
+    if not failure and not diagnostics.converged:
+        failure = _faults(diagnostics, solution.posterior)
+    if failure:
+        warn(Message(f"The {name} fit has not converged: ", failure, "."), ConvergenceWarning)
+    return replace(diagnostics, converged=not failure)
+
+
+def _faults(diagnostics: Diagnostics, posterior: xr.Dataset) -> Message:
+    if np.isnan(diagnostics.min_ess):
+        return Message(f"{posterior.sizes['draw']} draws are too few to check. Raise ", Option("draws"))
+    faults, remedies = [], []
+    if diagnostics.max_rhat > MAX_RHAT:
+        faults.append(f"R-hat of {diagnostics.worst_rhat} is {diagnostics.max_rhat:.3f} (limit {MAX_RHAT})")
+    if (ess := diagnostics.min_ess) < (least := MIN_ESS_PER_CHAIN * posterior.sizes["chain"]):
+        faults.append(f"the effective sample size of {diagnostics.worst_ess} is {ess:.0f} (least {least})")
+    if faults:
+        remedies += ["raise ", Option("draws"), " or ", Option("thin"), ", "]
+    if diagnostics.divergences:
+        faults.append(f"{diagnostics.divergences} draws diverged, and {diagnostics.worst_ess} mixes worst")
+        remedies += ["raise ", Option("target_accept"), ", "]
+    return Message("; ".join(faults), ". Before you rely on it, ", *remedies, "or choose a simpler model")
+
+
+def diagnose(posterior: xr.Dataset, sample_stats: xr.Dataset, thin: int = 1) -> Diagnostics:
+    divergences = int(np.sum(sample_stats.get("diverging", 0)))
     rhat, ess = convergence(posterior)
     (max_rhat, worst_rhat), (min_ess, worst_ess) = _extreme(rhat, 1), _extreme(ess, -1)
     enough = min_ess >= MIN_ESS_PER_CHAIN * posterior.sizes["chain"]
@@ -69,8 +107,8 @@ def convergence(posterior: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
         draws = np.moveaxis(variable.values.reshape(*variable.shape[:2], -1), -1, 0)
         results = np.full((2, len(draws)), np.nan)
         varying = np.flatnonzero(np.ptp(draws, axis=(1, 2)) > 0) if draws.shape[2] >= 4 else np.arange(0)
-        for first in range(0, len(varying), _COLUMNS):
-            at = varying[first : first + _COLUMNS]
+        for first in range(0, len(varying), _BATCH):
+            at = varying[first : first + _BATCH]
             results[:, at] = _rhat_and_ess(draws[at])
         rhats[name], sizes[name] = (template.copy(data=result.reshape(template.shape)) for result in results)
     return xr.Dataset(rhats), xr.Dataset(sizes)
@@ -121,7 +159,7 @@ def _ess(scores: np.ndarray) -> np.ndarray:
     within = covariance[:, :1] * length / (length - 1)
     correlation = 1 - (within - covariance) / (covariance[:, :1] + means.var(1, ddof=1))
     correlation[:, 0] = 1
-    # Geyer's rule: add pairs of lags while they are positive, and let none exceed the one before.
+    # Geyer's (1992) initial monotone sequence: add pairs of lags while they are positive and falling.
     pairs = correlation[:, : length // 2 * 2].reshape(len(scores), -1, 2)
     sums = np.minimum.accumulate(pairs.sum(2), axis=1)
     stop = np.minimum((sums > 0).sum(1), sums.shape[1] - 1)

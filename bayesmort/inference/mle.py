@@ -1,4 +1,13 @@
-"""Weighted maximum likelihood for any structure, by damped Newton steps."""
+"""Weighted maximum likelihood for any structure, by Levenberg-Marquardt steps under linear constraints.
+
+With gradient g, information I and constraints C, a step d solves (I + λ diag I) d + Cᵀ μ = g and C d = 0.
+The first steps use the expected information (Fisher scoring), and later ones the observed.
+
+References
+----------
+Marquardt (1963). An algorithm for least-squares estimation of nonlinear parameters. Journal of the Society
+for Industrial and Applied Mathematics 11, 431-441.
+"""
 
 from dataclasses import replace
 from itertools import combinations
@@ -8,24 +17,30 @@ import xarray as xr
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from bayesmort.errors import Message, Option, OptionError
+from bayesmort.models.base import Model
 from bayesmort.models.observation.cells import Cells
+from bayesmort.models.observation.likelihoods import Likelihood
 from bayesmort.models.point import as_posterior
+from bayesmort.models.solving import Solution
 from bayesmort.models.structure import Structure
 from bayesmort.models.terms.age import Fixed, Level, Loading
 from bayesmort.models.terms.initial import starting_values
 from bayesmort.models.terms.predictor import Terms, Values
 from bayesmort.models.time_series import fill_gaps
 
-_MOST_STEPS = 300
+_MAX_STEPS = 300
 _SCORING_STEPS = 5
 _TOLERANCE = 1e-10
 _DENSE_PARAMETERS = 450
 
 
-def maximum_likelihood(model: Structure, cells: Cells) -> tuple[xr.Dataset, list[str]]:
-    """The estimate as a posterior of one draw, and the parameters on which the optimiser did not settle."""
+def maximum_likelihood(model: Model, cells: Cells, likelihood: Likelihood) -> Solution:
+    """The estimate, as a posterior of one draw."""
+    if not isinstance(model, Structure):
+        raise OptionError("method", f"cannot be 'mle' for the {model.name} model.")
     whole = model.terms(cells)
-    values, unsettled = whole.neutral(), []
+    values, not_converged = whole.neutral(), []
     for group, products in model.stages(cells):
         everyone = len(group) == len(cells.populations)
         components = {
@@ -35,9 +50,9 @@ def maximum_likelihood(model: Structure, cells: Cells) -> tuple[xr.Dataset, list
         }
         earlier = Terms(tuple(set(whole.products) - set(products)), whole.components, cells)
         terms = Terms(products, components, cells.select(group))
-        fitted, settled = _best_fit(terms, earlier.predictor(values)[group])
-        if not settled:
-            unsettled.append(
+        fitted, converged = _best_fit(terms, earlier.predictor(values)[group])
+        if not converged:
+            not_converged.append(
                 ", ".join(terms.free) + ("" if everyone else f" of {cells.populations[group[0]]}")
             )
         for name in terms.free:
@@ -49,7 +64,16 @@ def maximum_likelihood(model: Structure, cells: Cells) -> tuple[xr.Dataset, list
         if isinstance(component, Level):
             values[name] = component.completed(cells, values[name])
     variables = {name: (whole.components[name].dims(), values[name]) for name in whole.free}
-    return as_posterior(xr.Dataset(variables), model.trends(), cells, whole.predictor(values)), unsettled
+    posterior = as_posterior(xr.Dataset(variables), model.trends(), cells, whole.predictor(values))
+    if likelihood.kind == "exact":
+        posterior = posterior.drop_vars(["dispersion_population", "dispersion_age"])
+    failure = Message(
+        f"{'; '.join(not_converged)} did not settle. The likelihood may have no finite maximum, as when a "
+        "factor fits cells without deaths. Use ",
+        Option("method", "nuts"),
+        " to forecast",
+    )
+    return Solution(posterior, failure=failure if not_converged else "")
 
 
 def _best_fit(terms: Terms, offset: np.ndarray) -> tuple[Values, bool]:
@@ -101,7 +125,7 @@ def _descend(terms: Terms, values: Values, offset: np.ndarray) -> tuple[Values, 
 
     (deviance, predictor), damping = deviance_at(values), 1e-4
     floor = 1e-12 * (cells.size * cells.rate).sum()
-    for count in range(_MOST_STEPS):
+    for count in range(_MAX_STEPS):
         mean = cells.link.mean(predictor)
         slopes = np.column_stack(
             [np.broadcast_to(terms.slope(values, name), cells.shape).ravel() for name in firsts]

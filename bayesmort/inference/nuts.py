@@ -1,39 +1,94 @@
-"""NUTS by nutpie, in coordinates where the normal approximation is a standard normal."""
+"""The No-U-Turn Sampler (NUTS), by nutpie, and run for longer or with smaller steps until it converges.
+
+It samples z, where the parameters are m + L z and Normal(m, L Lᵀ) is the Laplace approximation. That amounts
+to a dense mass matrix that is known from the start, so little warm-up is needed.
+
+References
+----------
+Hoffman and Gelman (2014). The No-U-Turn Sampler. Journal of Machine Learning Research 15, 1593-1623.
+Beskos, Pillai, Roberts, Sanz-Serna and Stuart (2013). Optimal tuning of the hybrid Monte Carlo algorithm.
+Bernoulli 19, 1501-1534.
+"""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow
 import xarray as xr
 
+from bayesmort.inference.diagnostics import MAX_RHAT, MIN_ESS_PER_CHAIN, Diagnostics, diagnose
 from bayesmort.inference.laplace import Approximation
 from bayesmort.inference.logp import Density
-from bayesmort.inference.settings import Settings
 from bayesmort.inference.threads import available_cores
+from bayesmort.models.solving import Settings, Solution
 
 _STATISTICS = ("diverging", "energy", "n_steps", "step_size")
-_DEPTH = 10
+_MAX_TREE_DEPTH = 10
+# Fewer draws than this are a trial run, and could not pass the checks however far apart they lay.
+_MIN_DRAWS_TO_EXTEND = 500
+_MAX_THIN = 16
+_CAUTIOUS_ACCEPTANCE = (0.95, 0.99)
 
 
-def sample(
+def sample_until_converged(
+    density: Density, approximation: Approximation, settings: Settings, rng: np.random.Generator
+) -> tuple[Solution, Diagnostics]:
+    """A run that falls short is extended and thinned, so the number of draws never changes."""
+    may_continue = settings.thin is None and settings.draws >= _MIN_DRAWS_TO_EXTEND
+    thin = settings.thin or 1
+    capped = may_continue and settings.target_accept <= Settings.target_accept
+    points, statistics = _sample(density, approximation, settings, rng, capped)
+    while True:
+        posterior = density.report(points)
+        diagnostics = diagnose(posterior, statistics, thin)
+        if diagnostics.converged or not may_continue or math.isnan(diagnostics.min_ess):
+            break
+        if diagnostics.divergences:
+            higher = [rate for rate in _CAUTIOUS_ACCEPTANCE if rate > settings.target_accept]
+            if not higher:
+                break
+            settings = replace(settings, target_accept=higher[0], tune=2 * settings.tune, thin=thin)
+            points, statistics = _sample(density, approximation, settings, rng)
+            continue
+        if thin == _MAX_THIN:
+            break
+        # The draws so far are thinned to make room for those of a new, independent run.
+        longer = min(thin * _shortfall(diagnostics, settings.chains), _MAX_THIN)
+        kept = np.arange(0, settings.draws, longer // thin)
+        more = replace(settings, draws=settings.draws - len(kept), thin=longer)
+        new_points, new_statistics = _sample(density, approximation, more, rng)
+        points = np.concatenate([points[:, kept], new_points], axis=1)
+        statistics, thin = xr.concat([statistics.isel(draw=kept), new_statistics], "draw"), longer
+    return Solution(posterior, statistics), diagnostics
+
+
+def _shortfall(diagnostics: Diagnostics, chains: int) -> int:
+    """The power of two by which the run must grow. The excess of R-hat over 1 falls in step with length."""
+    by_size = MIN_ESS_PER_CHAIN * chains / diagnostics.min_ess
+    by_rhat = (diagnostics.max_rhat - 1) / (MAX_RHAT - 1)
+    return 2 ** math.ceil(math.log2(max(by_size, by_rhat, 2)))
+
+
+def _sample(
     density: Density,
     approximation: Approximation,
     settings: Settings,
     rng: np.random.Generator,
-    brief: bool = False,
+    capped: bool = False,
 ) -> tuple[np.ndarray, xr.Dataset]:
     """Points over (chain, draw, parameter), and the sampler's statistics.
 
-    A `brief` run takes trajectories just long enough for a posterior that is close to normal.
+    A `capped` run takes trajectories just long enough for a posterior that is close to normal.
     """
     import nutpie
 
     # Single precision halves the memory traffic. Rounding first keeps the map exactly the one sampled.
-    root = approximation.root
-    rounded = (part.astype(np.float32).astype(float) for part in (root.shared, root.own, root.cross))
-    root = type(root)(root.blocks, *rounded)
-    model, order = density.for_nutpie(approximation.mean, root)
+    factor = approximation.factor
+    rounded = (part.astype(np.float32).astype(float) for part in (factor.shared, factor.own, factor.cross))
+    factor = type(factor)(factor.blocks, *rounded)
+    model, order = density.for_nutpie(approximation.mean, factor)
     thin = settings.thin or 1
     sampler = nutpie.sample(
         model,
@@ -43,7 +98,7 @@ def sample(
         cores=min(settings.cores or available_cores(), settings.chains),
         seed=int(rng.integers(2**32)),
         target_accept=settings.target_accept,
-        maxdepth=_brief_depth(len(order)) if brief else _DEPTH,
+        maxdepth=_depth_cap(len(order)) if capped else _MAX_TREE_DEPTH,
         progress_bar=settings.progress,
         save_warmup=False,
         return_raw_trace=True,
@@ -61,12 +116,13 @@ def sample(
         standard = np.empty((len(order), settings.draws))
         flat = pyarrow.array(batch.column("position")).flatten().to_numpy()
         standard[order] = flat.reshape(-1, len(order))[-kept::thin].T
-        points[chain] = approximation.mean + root.times(standard).T
+        points[chain] = approximation.mean + factor.times(standard).T
     return points, _statistics(statistics, settings.draws, thin)
 
 
-def _brief_depth(count: int) -> int:
+def _depth_cap(count: int) -> int:
     """The fewest doublings that cross a standard normal. One more doubles the cost, and mixes no better."""
+    # The best step shrinks as dimension^(−1/4) (Beskos and others). A path of 2.4 is ¾ of a half orbit.
     step_size = 2 * count**-0.25
     return max(math.ceil(math.log2(2.4 / step_size + 1)), 3)
 

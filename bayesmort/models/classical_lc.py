@@ -14,6 +14,7 @@ from bayesmort.models.observation.likelihoods import Likelihood
 from bayesmort.models.observation.working import finite_levels
 from bayesmort.models.point import as_posterior
 from bayesmort.models.protocol import Surface, Trend
+from bayesmort.models.solving import Settings, Solution
 from bayesmort.models.structures.lee_carter import LC
 from bayesmort.models.time_series import fill_gaps
 
@@ -69,14 +70,8 @@ class ClassicalLC(Model):
         return group_ages(data, [*ages[ages <= self.last_age], ages[-1] + data["age_width"].values[-1]])
 
     def solve(
-        self,
-        cells: Cells,
-        likelihood: Likelihood,
-        method: str,
-        chains: int,
-        draws: int,
-        rng: np.random.Generator,
-    ) -> xr.Dataset:
+        self, cells: Cells, likelihood: Likelihood, settings: Settings, rng: np.random.Generator
+    ) -> Solution:
         if (seen := cells.observed.sum(-1)).min() < 2:
             population, age = np.unravel_index(seen.argmin(), seen.shape)
             raise DataError(
@@ -103,13 +98,15 @@ class ClassicalLC(Model):
         )
         values = values if len(kt) > 1 else values.squeeze("population")
         posterior = as_posterior(values, self.trends(), cells, ax[..., None] + bx[..., None] * kt[:, None])
+        failure = ""
         if not settled.all():
-            posterior.attrs["complaint"] = (
+            failure = (
                 f"the SVD of {cells.populations[settled.argmin()]!r} did not settle around its missing "
                 "cells. Lower last_age, or use 'lc'"
             )
         exact = likelihood.kind == "exact"
-        return posterior.drop_vars(["dispersion_population", "dispersion_age"] if exact else [])
+        posterior = posterior.drop_vars(["dispersion_population", "dispersion_age"] if exact else [])
+        return Solution(posterior, failure=failure)
 
     def trends(self) -> tuple[Trend, ...]:
         return (Trend("walk", ("kt",)),)

@@ -9,6 +9,7 @@ from bayesmort.models.observation.cells import Cells
 from bayesmort.models.observation.likelihoods import Likelihood
 from bayesmort.models.observation.working import finite_levels
 from bayesmort.models.protocol import Surface, Trend
+from bayesmort.models.solving import Settings, Solution
 from bayesmort.models.time_series import RandomWalk, fill_gaps
 
 # A series with fewer degrees of freedom borrows the rest from the median variance of all series.
@@ -25,14 +26,8 @@ class Naive(Model):
     name = "naive"
 
     def solve(
-        self,
-        cells: Cells,
-        likelihood: Likelihood,
-        method: str,
-        chains: int,
-        draws: int,
-        rng: np.random.Generator,
-    ) -> xr.Dataset:
+        self, cells: Cells, likelihood: Likelihood, settings: Settings, rng: np.random.Generator
+    ) -> Solution:
         if self.priors:
             raise ValueError("The naive model has no priors to override.")
         if count := cells.at_bounds.sum():
@@ -46,15 +41,21 @@ class Naive(Model):
         borrowed = np.maximum(_MIN_DEGREES - walk.degrees_of_freedom, 0)
         squares = walk.sum_of_squares + borrowed * np.median(walk.sigma[walk.degrees_of_freedom > 0] ** 2)
         degrees = walk.degrees_of_freedom + borrowed
-        if method == "mle":
+        if settings.method == "mle":
             sigma, drift = np.sqrt(squares / degrees)[None, None], walk.drift[None, None]
         else:
-            sigma = np.sqrt(squares / rng.chisquare(degrees, (chains, draws, *degrees.shape)))
+            sigma = np.sqrt(
+                squares / rng.chisquare(degrees, (settings.chains, settings.draws, *degrees.shape))
+            )
             drift = walk.drift + sigma / np.sqrt(walk.span) * rng.standard_normal(sigma.shape)
         dims = ("chain", "draw", "population", "age")
-        return xr.Dataset(
+        posterior = xr.Dataset(
             {"drift": (dims, drift), "sigma": (dims, sigma), "level": (("population", "age", "year"), level)}
         )
+        return Solution(posterior)
+
+    def settings_used(self, method: str) -> tuple[str, ...]:
+        return tuple(name for name in super().settings_used(method) if name in ("draws", "chains"))
 
     def trends(self) -> tuple[Trend, ...]:
         return (Trend("series", ("kt",)),)

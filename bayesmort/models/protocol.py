@@ -10,6 +10,7 @@ import xarray as xr
 from bayesmort.models.builder import Builder
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.observation.likelihoods import Likelihood
+from bayesmort.models.solving import METHODS, Settings, Solution
 
 # surface(year, population indices) gives the predictor over (draw, population, age).
 Surface = Callable[[int, np.ndarray], np.ndarray]
@@ -58,20 +59,20 @@ class ModelProtocol:
         raise ValueError(f"The {self.name} model has a solver of its own, and has no PyMC model.")
 
     def solve(
-        self,
-        cells: Cells,
-        likelihood: Likelihood,
-        method: str,
-        chains: int,
-        draws: int,
-        rng: np.random.Generator,
-    ) -> xr.Dataset | None:
-        """The posterior over (chain, draw, ...), from a model with a solver of its own; else None.
-
-        Draws that come from Markov chains say so with the attribute `markov_chains`, and are then checked.
-        A solver that has not converged gives the reason and a remedy in the attribute `complaint`.
-        """
+        self, cells: Cells, likelihood: Likelihood, settings: Settings, rng: np.random.Generator
+    ) -> Solution | None:
+        """The result of the model's own solver, or None to use the common ones."""
         return None
+
+    def settings_used(self, method: str) -> tuple[str, ...]:
+        """The settings that matter under a fitting method. The user is told of any other that is set."""
+        return METHODS[method]
+
+    def complete(
+        self, cells: Cells, likelihood: Likelihood, draws: xr.Dataset, rng: np.random.Generator
+    ) -> xr.Dataset:
+        """The posterior, from draws of the PyMC model's reported variables: adds what it integrates out."""
+        return draws
 
     def trends(self) -> tuple[Trend, ...]:
         raise NotImplementedError

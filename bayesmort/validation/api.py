@@ -15,9 +15,9 @@ from bayesmort.data.readiness import FEWEST_YEARS
 from bayesmort.errors import DataError, check_seed, noting_warnings
 from bayesmort.fitting.api import chosen_model, prepare
 from bayesmort.fitting.shocks import check_shock_years
-from bayesmort.inference.settings import Settings
 from bayesmort.limits import check_limit
 from bayesmort.models import Model, Prior
+from bayesmort.models.solving import Settings
 from bayesmort.validation.checkpoint import Checkpoint
 from bayesmort.validation.ledger import Ledger
 from bayesmort.validation.outcome import Finished, Outcome

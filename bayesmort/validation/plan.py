@@ -1,9 +1,9 @@
 """The settings that all folds of a cross-validation share."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
-from bayesmort.inference.settings import Settings
+from bayesmort.models.solving import Settings
 
 
 @dataclass(frozen=True)
@@ -16,11 +16,8 @@ class Plan:
     forecast: dict[str, Any]
 
     def as_json(self) -> dict[str, Any]:
-        sampler = {
-            name: value for name, value in asdict(self.sampler).items() if name not in ("cores", "progress")
-        }
         return {
-            "sampler": sampler,
+            "sampler": self.sampler.as_json(),
             "seed": self.seed,
             "shock_years": self.shock_years,
             "forecast": self.forecast,

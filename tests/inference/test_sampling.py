@@ -28,13 +28,13 @@ def test_r_hat_and_ess_are_those_of_arviz():
     rhat, ess = convergence(posterior)
     np.testing.assert_allclose(rhat["x"], arviz.rhat(posterior)["x"], rtol=1e-4)
     np.testing.assert_allclose(ess["x"], arviz.ess(posterior)["x"], rtol=0.01)
-    verdict = diagnose(posterior, 0)
+    verdict = diagnose(posterior, xr.Dataset())
     assert (verdict.converged, verdict.worst_rhat, verdict.worst_ess) == (False, "x[b]", "x[c]")
 
 
 def test_a_divergence_is_never_convergence(fit):
-    assert diagnose(fit.posterior, 0).converged
-    assert not diagnose(fit.posterior, 1).converged
+    assert diagnose(fit.posterior, xr.Dataset({"diverging": False})).converged
+    assert not diagnose(fit.posterior, xr.Dataset({"diverging": True})).converged
 
 
 def test_a_short_run_warns_naming_a_parameter_and_a_remedy(data):

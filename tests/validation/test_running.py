@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import bayesmort as bm
-from bayesmort.inference.settings import Settings
+from bayesmort.models.solving import Settings
 from bayesmort.validation import running
 from bayesmort.validation.plan import Plan
 from bayesmort.validation.task import Task

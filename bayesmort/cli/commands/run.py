@@ -28,8 +28,8 @@ from bayesmort.fitting import fit as fit_model
 from bayesmort.fitting.api import prepare
 from bayesmort.forecasting import Forecast
 from bayesmort.forecasting.options import check_options
-from bayesmort.inference.settings import Settings
 from bayesmort.models import Model
+from bayesmort.models.solving import Settings
 from bayesmort.report import sentences
 from bayesmort.report.longevity import Longevity, Valuation
 from bayesmort.report.page import Findings, render

@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesmort.inference.logp.interpreter import evaluate, value_and_gradient
 from bayesmort.inference.logp.tape import Form, Tape
-from bayesmort.inference.logp.translation import Lowering
+from bayesmort.inference.logp.translation import Translator
 from bayesmort.models.builder import Builder
 
 _POPULATION_DIMS = ("population", "follower")
@@ -25,10 +25,7 @@ class Density:
     owner
         For each parameter, the one population whose cells it affects, or -1 if it is shared.
     is_variance
-        Marks the parameters that set a spread.
-    program
-        The tape's three arrays; the likelihood's sizes and first slots; and its data, which are each
-        population's deaths and sizes, then each series' saturated log-likelihood and degrees of freedom.
+        Marks the parameters that set a scale.
     """
 
     def __init__(self, builder: Builder, fused: bool = True) -> None:
@@ -65,14 +62,14 @@ class Density:
     def report(self, points: np.ndarray) -> xr.Dataset:
         """The reported variables at points over (chain, draw, parameter)."""
         model, names = self._builder.pymc_model, self._builder.reported
-        lower = self._lowering()
-        forms = [Form.of(lower(model[name])) for name in names]
+        translate = self._translator()
+        forms = [Form.of(translate(model[name])) for name in names]
         for form in forms:
-            lower.tape.copy(form)
+            translate.tape.copy(form)
         ends = np.cumsum([form.shift.size for form in forms])
         flat = np.ascontiguousarray(points.reshape(-1, points.shape[-1]))
         results = np.empty((len(flat), ends[-1]))
-        evaluate(*lower.tape.arrays(), lower.tape.size, flat, results)
+        evaluate(*translate.tape.arrays(), translate.tape.size, flat, results)
         variables = {
             name: (
                 ("chain", "draw", *model.named_vars_to_dims.get(name, ())),
@@ -80,7 +77,8 @@ class Density:
             )
             for name, form, values in zip(names, forms, np.split(results, ends[:-1], axis=1), strict=True)
         }
-        return xr.Dataset(variables)
+        dims = {dim for variable in variables.values() for dim in variable[0][2:]}
+        return xr.Dataset(variables, {dim: np.array(model.coords[dim]) for dim in dims})
 
     def _unconstrained_start(self, variable: Any) -> np.ndarray:
         start = self._builder.starts[variable.name]
@@ -88,29 +86,31 @@ class Density:
             return start
         graph = transform.forward(pt.as_tensor(start), *variable.owner.inputs)
         # A start outside the range of the user's prior moves to the middle of that range.
-        return np.nan_to_num(Lowering(Tape(0), {})(graph), posinf=0, neginf=0)
+        return np.nan_to_num(Translator(Tape(0), {})(graph), posinf=0, neginf=0)
 
-    def _lowering(self) -> Lowering:
+    def _translator(self) -> Translator:
         """A new tape on which the model's random variables stand for their values."""
         model, tape = self._builder.pymc_model, Tape(len(self.start))
-        lower, known = Lowering(tape, self._inputs), dict(self._inputs)
+        translate, known = Translator(tape, self._inputs), dict(self._inputs)
         for variable in model.free_RVs:
             value, transform = model.rvs_to_values[variable], model.rvs_to_transforms[variable]
-            known[variable] = lower(
+            known[variable] = translate(
                 value if transform is None else transform.backward(value, *variable.owner.inputs)
             )
-        return Lowering(tape, known)
+        return Translator(tape, known)
 
     def _write_program(self, fused: bool) -> tuple[np.ndarray, ...]:
-        builder, lower = self._builder, self._lowering()
-        model, cells, tape = builder.pymc_model, builder.cells, lower.tape
-        terms = [Form.of(lower(term)) for term in model.logp(model.free_RVs if fused else None, sum=False)]
+        builder, translate = self._builder, self._translator()
+        model, cells, tape = builder.pymc_model, builder.cells, translate.tape
+        terms = [
+            Form.of(translate(term)) for term in model.logp(model.free_RVs if fused else None, sum=False)
+        ]
         layout, data = [0] * 10, np.zeros(0)
         if fused:
             populations, ages, years = cells.shape
 
             def place(values: list[Any], length: int) -> int:
-                forms = [tape.narrow(lower(value)).broadcast((populations, length)) for value in values]
+                forms = [tape.narrow(translate(value)).broadcast((populations, length)) for value in values]
                 first = tape.size
                 for form in forms:
                     tape.copy(form)
@@ -122,10 +122,10 @@ class Density:
             layout += [place([index for _, index in builder.products], years), -1]
             if builder.rest is not None:
                 by_year = pt.broadcast_to(builder.rest, cells.shape).swapaxes(1, 2)
-                layout[-1] = tape.copy(lower(by_year)).flat[0]
+                layout[-1] = tape.copy(translate(by_year)).flat[0]
             blocks = np.stack([cells.size * cells.rate, cells.size], axis=1).swapaxes(2, 3)
-            best = (cells.size * cells.link.saturated(cells.rate)).sum(-1)
-            data = np.concatenate([blocks.ravel(), best.ravel(), cells.degrees.sum(-1).ravel()])
+            saturated = (cells.size * cells.link.saturated(cells.rate)).sum(-1)
+            data = np.concatenate([blocks.ravel(), saturated.ravel(), cells.degrees.sum(-1).ravel()])
         tape.copy(tape.add(*(term.summed(tuple(range(len(term.shape)))) for term in terms)))
         return (*tape.arrays(), np.array([*layout, tape.size], dtype=np.int64), data)
 

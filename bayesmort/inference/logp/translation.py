@@ -60,7 +60,7 @@ _REARRANGING = (
 )
 
 
-class Lowering:
+class Translator:
     """Evaluates graph variables to arrays where they are constant, and to forms on the tape where not."""
 
     def __init__(self, tape: Tape, known: dict[Any, Any]) -> None:
@@ -90,7 +90,7 @@ class Lowering:
             return [self._switch(*(self(variable) for variable in node.inputs))]
         inputs = [self(variable) for variable in node.inputs]
         if isinstance(op, OpFromGraph) and kind not in _REARRANGING:
-            inner = Lowering(self.tape, dict(zip(op.inner_inputs, inputs, strict=True)))
+            inner = Translator(self.tape, dict(zip(op.inner_inputs, inputs, strict=True)))
             return [inner(output) for output in op.inner_outputs]
         if kind in ("Shape", "Shape_i"):
             shape = np.array(inputs[0].shape, dtype=np.int64)
@@ -210,7 +210,7 @@ def _on_constants(node: Any, inputs: list[Any]) -> list[Any]:
             inputs, dtype = [np.asarray(value, dtype=float) for value in inputs], "float64"
         return [np.asarray((function or np.vectorize(scalar.impl))(*inputs), dtype=dtype)]
     if isinstance(node.op, OpFromGraph):
-        inner = Lowering(Tape(0), dict(zip(node.op.inner_inputs, inputs, strict=True)))
+        inner = Translator(Tape(0), dict(zip(node.op.inner_inputs, inputs, strict=True)))
         return [inner(output) for output in node.op.inner_outputs]
     storage: list[list[Any]] = [[None] for _ in node.outputs]
     node.op.perform(node, inputs, storage)

@@ -16,6 +16,7 @@ from bayesmort.models.observation.cells import Cells
 from bayesmort.models.observation.likelihoods import Likelihood, dispersion_variables
 from bayesmort.models.observation.working import working_response
 from bayesmort.models.protocol import Surface, Trend
+from bayesmort.models.solving import Settings, Solution
 from bayesmort.models.time_series import STUDENT_DEGREES, fill_gaps
 
 _MOST_FIRST_WEIGHT = 1e4
@@ -81,15 +82,9 @@ class GAMM(Model):
         return Grouping.of(cells, (self.split,) if isinstance(self.split, int) else self.split or ())
 
     def solve(
-        self,
-        cells: Cells,
-        likelihood: Likelihood,
-        method: str,
-        chains: int,
-        draws: int,
-        rng: np.random.Generator,
-    ) -> xr.Dataset:
-        grouping, point = self._grouping(cells), method == "mle"
+        self, cells: Cells, likelihood: Likelihood, settings: Settings, rng: np.random.Generator
+    ) -> Solution:
+        grouping, point = self._grouping(cells), settings.method == "mle"
         grouping.check(cells)
         covariates.warn_of_sparse_bands(cells, grouping)
         levels = covariates.observed_levels(cells)
@@ -103,7 +98,7 @@ class GAMM(Model):
         scales, weights = (
             (mode.log_scales[None], np.ones(1)) if point else sampling.weighted_scales(mode, rng)
         )
-        chosen = rng.choice(len(weights), 1 if point else chains * draws, p=weights)
+        chosen = rng.choice(len(weights), 1 if point else settings.chains * settings.draws, p=weights)
         values = posterior.curves(mode, scales, chosen, grouping, None if point else rng)
         values["smooth_kct"] += values["kct_grid"]
         values["age_level"] += usual
@@ -114,17 +109,16 @@ class GAMM(Model):
         if likelihood.kind != "exact":
             values.update(dispersion_variables(mode.dispersion).expand_dims(draw=len(chosen)))
         values = posterior.labelled(
-            values.merge(posterior.checks(mode, cells)), grouping, 1 if point else chains
+            values.merge(posterior.checks(mode, cells)), grouping, 1 if point else settings.chains
         )
 
         remedy = "Merge sparse ages with bayesmort.group_ages, or choose another model"
+        failure = ""
         if not mode.settled:
-            values.attrs["complaint"] = f"its weights and prior scales did not settle. {remedy}"
+            failure = f"its weights and prior scales did not settle. {remedy}"
         elif not point and (worth := sampling.worth(weights)) < sampling.LEAST_WORTH:
-            values.attrs["complaint"] = (
-                f"its prior scales have an effective sample size of {worth:.0f}. {remedy}"
-            )
-        return values
+            failure = f"its prior scales have an effective sample size of {worth:.0f}. {remedy}"
+        return Solution(values, failure=failure)
 
     def _mode(
         self,
