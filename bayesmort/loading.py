@@ -6,13 +6,13 @@ from typing import Any
 from bayesmort import storage
 from bayesmort.errors import DataError
 from bayesmort.fitting import fit_from_record
-from bayesmort.forecasting import Forecast
-from bayesmort.validation import CrossValidation
+from bayesmort.forecasting import forecast_from_record
+from bayesmort.validation import cross_validation_from_record
 
 _KINDS: dict[str, Any] = {
     "fit": fit_from_record,
-    "forecast": Forecast._from_record,
-    "cross-validation": CrossValidation._from_record,
+    "forecast": forecast_from_record,
+    "cross-validation": cross_validation_from_record,
 }
 
 

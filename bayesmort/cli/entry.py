@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = parse(sys.argv[1:] if argv is None else argv)
     except UsageError as error:
-        Terminal().complain(str(error))
+        Terminal().error(str(error))
         return _MISUSED
     if "matplotlib" not in sys.modules:
         os.environ["MPLBACKEND"] = "agg"  # Figures go to files, and need no display.
@@ -47,11 +47,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             # Compiled code can turn an interrupt into some other exception.
             if isinstance(error, KeyboardInterrupt) or stopped.is_set():
                 folder = getattr(args, "checkpoint", None)
-                terminal.complain("Interrupted." + (f" Finished folds stay in {folder}." if folder else ""))
+                terminal.error("Interrupted." + (f" Finished folds stay in {folder}." if folder else ""))
                 return _INTERRUPTED
             if args.traceback:
                 raise
-            terminal.complain(terminal.reword(_explain(error)))
+            terminal.error(terminal.reword(_explain(error)))
             return _MISUSED if isinstance(error, UsageError) else _FAILED
     return 0
 

@@ -5,6 +5,11 @@ from functools import partial
 
 from bayesmort.cli import syntax
 
+SAMPLER = ("method", "draws", "chains", "tune", "thin", "target_accept")
+FORECAST = ("dynamics", "jump_off", "sources", "transient_shocks")
+LIFE_TABLE = ("closure", "last_age", "conversion")
+PAYMENTS = ("interest", "frequency", "timing", "indexation")
+
 
 def add_reading(parser: ArgumentParser) -> None:
     parser.add_argument(
@@ -34,20 +39,11 @@ def add_reading(parser: ArgumentParser) -> None:
     flag("--exposure", metavar="FILE", help="the exposures, if DATA holds deaths alone")
     flag("--measure", choices=("deaths", "mx", "qx"), help="what the values are")
     flag("--scale", type=float, metavar="N", help="rates are per N people")
-    flag(
-        "--columns",
-        type=syntax.pair,
-        action="append",
-        metavar="ROLE=HEADER",
-        help="name a column: deaths=Claims; repeatable",
-    )
+    pairs = partial(flag, type=syntax.pair, action="append")
+    pairs("--columns", metavar="ROLE=HEADER", help="name a column: deaths=Claims; repeatable")
     flag("--sheet", action="append", metavar="NAME", help="a sheet or R object; repeatable")
-    flag(
-        "--replace",
-        type=syntax.replacement,
-        action="append",
-        metavar="OLD=NEW",
-        help="change whole cells: 01-Apr=1-4; repeatable",
+    pairs(
+        "--replace", type=syntax.replacement, metavar="OLD=NEW", help="change cells: 01-Apr=1-4; repeatable"
     )
     flag("--ages", type=syntax.names, metavar="LABELS", help="label a table that has no ages of its own")
     flag("--years", type=syntax.names, metavar="LABELS", help="label a table that has no years of its own")
@@ -133,13 +129,8 @@ def add_folds(parser: ArgumentParser, horizon: str, train: str) -> None:
 
 
 def add_levels(parser: ArgumentParser, default: tuple[float, ...], meaning: str) -> None:
-    parser.add_argument(
-        "--levels",
-        type=syntax.levels,
-        default=default,
-        metavar="P,P",
-        help=f"{meaning} (default: {','.join(map(str, default))})",
-    )
+    meaning += f" (default: {','.join(map(str, default))})"
+    parser.add_argument("--levels", type=syntax.levels, default=default, metavar="P,P", help=meaning)
 
 
 def add_annuity(parser: ArgumentParser, whole_book: bool) -> None:

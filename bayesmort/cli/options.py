@@ -6,12 +6,8 @@ from collections.abc import Iterable
 from dataclasses import fields, replace
 from typing import Any
 
+from bayesmort.cli import flags
 from bayesmort.cli.parser import UsageError
-
-SAMPLER = ("method", "draws", "chains", "tune", "thin", "target_accept")
-FORECAST = ("dynamics", "jump_off", "sources", "transient_shocks")
-LIFE_TABLE = ("closure", "last_age", "conversion")
-PAYMENTS = ("interest", "frequency", "timing", "indexation")
 
 
 def given(args: Namespace, *names: str) -> dict[str, Any]:
@@ -42,7 +38,7 @@ def unique(flag: str, pairs: Iterable[tuple[Any, Any]] | None) -> dict[Any, Any]
 
 
 def forecast_options(args: Namespace) -> dict[str, Any]:
-    options = given(args, *FORECAST)
+    options = given(args, *flags.FORECAST)
     if rules := unique("--dynamics", args.dynamics):
         if None in rules and len(rules) > 1:
             raise UsageError("--dynamics takes one rule for all indices, or INDEX=RULE for each, not both.")

@@ -36,9 +36,9 @@ def check_writable(path: Path, inputs: Iterable[str | None]) -> None:
         raise PermissionError(f"Cannot write to {nearest}. Choose another --out.")
 
 
-def save_fit(fit: Fit, path: Path, doubts: Iterable[str]) -> None:
+def save_fit(fit: Fit, path: Path, read_warnings: Iterable[str]) -> None:
     """Save a fit with the warnings from reading its data, which whoever opens the file should hear too."""
-    fit.warnings = tuple(dict.fromkeys([*doubts, *fit.warnings]))
+    fit.warnings = tuple(dict.fromkeys([*read_warnings, *fit.warnings]))
     fit.save(path)
 
 

@@ -1,36 +1,31 @@
-"""The data that DATA and the reading flags describe."""
+"""A command's input: the data that DATA and the reading flags describe, or a saved result."""
 
 import re
 import zipfile
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayesmort import datasets
+from bayesmort.cli import summaries
 from bayesmort.cli.options import given, grouped, refuse_flags, unique
 from bayesmort.cli.parser import UsageError
+from bayesmort.cli.terminal import Terminal
 from bayesmort.data import check_data, group_ages
 from bayesmort.data.dataset import age_labels
 from bayesmort.errors import DataError
+from bayesmort.fitting import Fit
+from bayesmort.loading import load
 from bayesmort.readers import read, read_hmd
 from bayesmort.readers.options import listing
 from bayesmort.readers.parsing.words import same_label
 from bayesmort.readers.tidy.selection import within
 
-_PLAIN = (
-    "exposure",
-    "measure",
-    "scale",
-    "sheet",
-    "ages",
-    "years",
-    "period",
-    "open_age",
-    "decimal",
-    "encoding",
-)
+_LAYOUT = ("exposure", "sheet", "ages", "years", "period", "open_age")
+_PLAIN = ("measure", "scale", "decimal", "encoding", *_LAYOUT)
 _HMD_FILE = re.compile(r"(deaths|exposures)_[15]x1\.txt$", re.IGNORECASE)
 
 
@@ -61,6 +56,20 @@ def read_data(args: Namespace) -> xr.Dataset:
         data = group_ages(data, args.group_ages)
         data = _noted(data, f"Ages grouped as {', '.join(age_labels(data))}.")
     return check_data(data)
+
+
+def read_saved(name: str, kinds: Any, remedy: str, terminal: Terminal) -> Any:
+    """A saved result of one of `kinds`, shown with the warnings that it was made with."""
+    if not (path := Path(name).expanduser()).is_file():
+        raise DataError(f"There is no file {name!r}. Make one with: bayesmort fit DATA --out fit.nc")
+    if not isinstance(saved := load(path), kinds):
+        raise DataError(f"{path} {remedy}")
+    terminal.show(summaries.of_data(saved.data, terminal))
+    for warning in saved.warnings:
+        terminal.warn(warning)
+    if isinstance(saved, Fit):
+        terminal.show(summaries.of_fit(saved))
+    return saved
 
 
 def _holds_hmd(path: Path) -> bool:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayesmort.actuarial.portfolio.result import BookValue
 from bayesmort.cli.terminal import Terminal
+from bayesmort.cli.wording import reword
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
 from bayesmort.report import sentences, tables
@@ -18,13 +19,13 @@ from bayesmort.validation import CrossValidation
 _WIDTH = 100
 
 
-def account(data: xr.Dataset, terminal: Terminal) -> list[str]:
+def read_log(data: xr.Dataset, terminal: Terminal) -> list[str]:
     """How the data were read."""
-    return [terminal.reword(line) for line in data.attrs.get("read", "").splitlines()]
+    return reword(data.attrs.get("read", ""), terminal.flags).splitlines()
 
 
 def of_data(data: xr.Dataset, terminal: Terminal) -> str:
-    return _paragraph(f"Data: {sentences.subject(data)}", account(data, terminal))
+    return _paragraph(f"Data: {sentences.subject(data)}", read_log(data, terminal))
 
 
 def of_scores(cv: CrossValidation) -> str:

@@ -4,7 +4,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
 
@@ -18,7 +18,7 @@ class Terminal:
     """Prints, and keeps the results and warnings so that they can be written beside the numbers."""
 
     def __init__(self, flags: Collection[str] = (), quiet: bool = False) -> None:
-        self._flags, self._quiet = flags, quiet
+        self.flags, self._quiet = flags, quiet
         self._results: list[str] = []
         self.warnings: list[str] = []
 
@@ -35,7 +35,7 @@ class Terminal:
 
     def reword(self, message: object) -> str:
         """A message of the library on one line, with flags for its Python arguments."""
-        return re.sub(r"\s*\n\s*", " ", reword(message, self._flags).strip())
+        return re.sub(r"\s*\n\s*", " ", reword(message, self.flags).strip())
 
     def show(self, text: str) -> None:
         """Print one paragraph of results."""
@@ -52,12 +52,7 @@ class Terminal:
             self.warnings.append(message)
             _write(f"Warning: {message}", sys.stderr)
 
-    def repeat(self, messages: Iterable[str]) -> None:
-        """Show the warnings that a saved result was made with."""
-        for message in messages:
-            self.warn(message)
-
-    def complain(self, message: str) -> None:
+    def error(self, message: str) -> None:
         _write(f"bayesmort: {message}", sys.stderr)
 
     @contextmanager

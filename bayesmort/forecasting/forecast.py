@@ -246,18 +246,6 @@ class Forecast(Displayed):
                 groups["exposure"] = part.options.exposure.to_dataset()
         storage.write(path, "forecast", storage.Record(settings, groups), draws)
 
-    @classmethod
-    def _from_record(cls, record: storage.Record) -> "Forecast":
-        exposure = record.groups["exposure"]["exposure"] if "exposure" in record.groups else None
-        parts = {
-            saved["label"]: Projection(
-                Estimate.from_record(record.part(f"part_{number}", saved)),
-                Options.from_json(saved["options"], exposure),
-            )
-            for number, saved in enumerate(record.settings["parts"])
-        }
-        return cls(parts, record.settings["seed"], record.settings["warnings"], record)
-
     def _future(
         self, years: range, populations: np.ndarray, predictive: bool = False
     ) -> Iterator[np.ndarray]:
@@ -328,6 +316,23 @@ class Forecast(Displayed):
 
     def _overview(self) -> Overview:
         return Overview(f"Forecast of {rate_name(self.data)}", self._facts(), self.warnings)
+
+
+def forecast_from_record(record: storage.Record) -> Forecast:
+    exposure = record.groups["exposure"]["exposure"] if "exposure" in record.groups else None
+    parts = {
+        saved["label"]: Projection(
+            Estimate.from_record(record.part(f"part_{number}", saved)),
+            Options.from_json(saved["options"], exposure),
+        )
+        for number, saved in enumerate(record.settings["parts"])
+    }
+    return Forecast(parts, record.settings["seed"], record.settings["warnings"], record)
+
+
+def projections_of(forecast: Forecast) -> dict[str, Projection]:
+    """Each model's part of a forecast, for the other packages."""
+    return forecast._parts
 
 
 def _mixed(slabs: tuple[np.ndarray, ...]) -> np.ndarray:

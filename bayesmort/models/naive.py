@@ -24,6 +24,7 @@ class Naive(Model):
     """
 
     name = "naive"
+    baseline = True
 
     def solve(
         self, cells: Cells, likelihood: Likelihood, settings: Settings, rng: np.random.Generator

@@ -38,6 +38,9 @@ class ModelProtocol:
 
     name: ClassVar[str]
 
+    # A baseline is there to be beaten: the command line compares it, and never chooses it for a valuation.
+    baseline: ClassVar[bool] = False
+
     def fitting_method(self, requested: str) -> str:
         """The method by which this model is fitted, when the user asks for `requested`."""
         return requested

@@ -4,6 +4,8 @@ Each function draws on `ax`, or on a new figure, and returns its Axes: one for a
 flat array. None of them shows the figure or changes Matplotlib's settings.
 """
 
+# `panels`, `fans`, `style` and `selection` are what the plots share. The other modules hold the plots.
+
 from bayesmort.plot.checks import predictive_check, residuals
 from bayesmort.plot.comparison import tables
 from bayesmort.plot.expectancy import life_expectancy

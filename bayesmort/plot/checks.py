@@ -6,7 +6,6 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -19,19 +18,12 @@ from bayesmort.plot import fans, style
 from bayesmort.plot.panels import Drawn, Panels
 from bayesmort.plot.selection import check_type, choose, choose_ages, pooled
 
-_COLOUR_REACH = 4
-_MOST_LAGS = 10
+_COLOUR_LIMIT = 4
+_MAX_LAGS = 10
 _ROUNDING = 1e-3
 _NO_WEIGHT = "#999999"
-_POINTS: dict[str, Any] = {
-    "linestyle": "",
-    "marker": "o",
-    "markersize": 2.5,
-    "markeredgewidth": 0,
-    "color": style.BLUE,
-    "rasterized": True,
-    "label": "_residuals",
-}
+_POINTS: dict[str, Any] = {**fans.DOTS, "color": style.BLUE, "rasterized": True, "label": "_residuals"}
+_POINTS["markersize"] = 2.5
 
 
 def residuals(
@@ -50,10 +42,6 @@ def residuals(
         One or several. By default all.
     ax
         An Axes for each population.
-
-    Returns
-    -------
-    Axes or array of Axes
     """
     check_type(fit, Fit, "bayesmort.fit")
     kinds = {"heatmap": _heat_maps, "fitted": _against_fitted, "qq": _quantiles, "autocorrelation": _lags}
@@ -89,10 +77,6 @@ def predictive_check(
         As for `forecast`.
     draws, seed
         The number of replicates, and their seed, by default the fit's.
-
-    Returns
-    -------
-    Axes or array of Axes
     """
     check_type(fit, Fit, "bayesmort.fit")
     levels, ages = check_levels(levels), choose_ages(fit.data, age, 3)
@@ -102,15 +86,14 @@ def predictive_check(
     seen, years = observed_rates(fit.data).sel(population=populations).values, fit.data["year"].values
 
     panels = Panels(populations, ax)
-    marks: dict[str, Artist] = {}
     for row, panel in enumerate(panels.axes):
         style.log_scale(panel)
         style.whole_ticks(panel.xaxis)
         for number, (each, label) in enumerate(ages.items()):
             at, colour = fit.data.indexes["age"].get_loc(each), style.colour(number)
             panels.key[label] = fans.fan(panel, years, summaries[:, row, at], colour, label, linewidth=0.8)
-            marks |= fans.dots(panel, years, seen[row, at], colour, label)
-    panels.key |= marks | fans.fan_key(levels)
+            panels.marks |= fans.dots(panel, years, seen[row, at], colour, label)
+    panels.marks |= fans.fan_key(levels)
     note = ""
     if levels and (scored := np.isfinite(summaries[0])).any():
         inside = (summaries[1::2].min(0) <= seen) & (seen <= summaries[2::2].max(0))
@@ -118,13 +101,8 @@ def predictive_check(
             f"The {style.percent(max(levels))} intervals hold {inside[scored].mean():.1%} "
             f"of the {scored.sum():,} fitted cells, over all ages"
         )
-    return panels.finish(
-        "Observed and simulated rates",
-        "Year",
-        style.rate_label(fit.data),
-        note=note,
-        caution=style.caution(fit.warnings),
-    )
+    labels = "Observed and simulated rates", "Year", style.rate_label(fit.data)
+    return panels.finish(*labels, note=note, caution=style.caution(fit.warnings))
 
 
 def _heat_maps(panels: Panels, fit: Fit, values: xr.DataArray) -> tuple[str, str, str, str]:
@@ -134,7 +112,7 @@ def _heat_maps(panels: Panels, fit: Fit, values: xr.DataArray) -> tuple[str, str
     colours = mpl.colormaps["RdBu_r"].with_extremes(bad=_NO_WEIGHT)
     for ax, cells in zip(panels.axes, values.values, strict=True):
         mesh = ax.pcolormesh(
-            *edges, cells, cmap=colours, vmin=-_COLOUR_REACH, vmax=_COLOUR_REACH, rasterized=True
+            *edges, cells, cmap=colours, vmin=-_COLOUR_LIMIT, vmax=_COLOUR_LIMIT, rasterized=True
         )
         ax.grid(False)
         style.whole_ticks(ax.xaxis)
@@ -170,7 +148,7 @@ def _quantiles(panels: Panels, fit: Fit, values: xr.DataArray) -> tuple[str, str
 
 
 def _lags(panels: Panels, fit: Fit, values: xr.DataArray) -> tuple[str, str, str, str]:
-    lags = np.arange(1, min(_MOST_LAGS, values.sizes["year"] // 2) + 1)
+    lags = np.arange(1, min(_MAX_LAGS, values.sizes["year"] // 2) + 1)
     for ax, cells in zip(panels.axes, values.values, strict=True):
         _correlogram(ax, lags, cells)
     panels.key["95% limits if independent"] = Line2D([], [], color=style.INK, linewidth=0.8, linestyle="--")

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from bayesmort.actuarial.surface import SurfaceReader
@@ -17,7 +16,7 @@ from bayesmort.plot.forecasts import FITTED, check_forecast, fitted_key, notes
 from bayesmort.plot.panels import Drawn, Panels
 from bayesmort.plot.selection import choose, pooled
 
-_MOST_IN_ONE_PANEL = 3
+_MAX_IN_ONE_PANEL = 3
 
 
 def life_expectancy(
@@ -41,16 +40,12 @@ def life_expectancy(
         One Axes for all populations, or one for each. By default more than three get a panel each.
     **options
         `conversion`, `closure` and `last_age`, as for `Forecast.period`.
-
-    Returns
-    -------
-    Axes or array of Axes
     """
     check_forecast(forecast)
     levels = check_levels(levels)
     populations = choose("population", population, forecast.data["population"])
     past = range(int(forecast.data["year"][0]), forecast.years[0])
-    with noting_warnings(hold=True) as said:
+    with noting_warnings(hold=True) as noted:
         reader = SurfaceReader(forecast.rate_surface(), **options)
         age = (65 if 65 in reader.ages else reader.ages[0]) if age is None else check_count("age", age, 0)
         if not reader.ages[0] <= age <= reader.final_age:
@@ -59,14 +54,13 @@ def life_expectancy(
         summaries = np.stack([fans.quantiles(draws, levels) for draws in yearly], axis=-1)
         seen = _observed(forecast, past, age, populations, options)
     # Each year's table repeats the same warning with its own figures.
-    for message in {"".join(filter(str.isalpha, message)): message for message in said}.values():
+    for message in {"".join(filter(str.isalpha, message)): message for message in noted}.values():
         warn(message, DataWarning)
 
     together = len(populations) > 1 and (
-        isinstance(ax, Axes) or (ax is None and len(populations) <= _MOST_IN_ONE_PANEL)
+        isinstance(ax, Axes) or (ax is None and len(populations) <= _MAX_IN_ONE_PANEL)
     )
     panels = Panels([""] if together else populations, ax)
-    marks: dict[str, Artist] = {}
     for row, name in enumerate(populations):
         panel, number = (panels.axes[0], row) if together else (panels.axes[row], 0)
         colour, summary = style.colour(number), summaries[:, row]
@@ -77,16 +71,13 @@ def life_expectancy(
         panel.plot(
             past, summary[0, : len(past)], color=colour, label=f"_{style.plain(name)} fitted", **FITTED
         )
-        marks |= fans.dots(panel, past, seen[row], colour, name)
-    panels.key |= marks | fitted_key() | fans.fan_key(levels, style.GREY if together else style.BLUE)
+        panels.marks |= fans.dots(panel, past, seen[row], colour, name)
+    panels.marks |= fitted_key() | fans.fan_key(levels, style.GREY if together else style.BLUE)
     note = "At each calendar year's rates, with no later improvement; median and intervals"
     if np.isnan(seen).any():
         note += ". A year with missing cells has no observed value"
     return panels.finish(
-        f"Life expectancy at {age or 'birth'}",
-        "Year",
-        "Years of life left",
-        **notes(forecast, note),
+        f"Life expectancy at {age or 'birth'}", "Year", "Years of life left", **notes(forecast, note)
     )
 
 

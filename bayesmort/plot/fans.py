@@ -12,6 +12,8 @@ from matplotlib.patches import Patch
 from bayesmort.plot.style import GREY, percent, plain
 from bayesmort.summaries import describe
 
+DOTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3, "markeredgewidth": 0}
+
 
 def opacity(layers: int) -> float:
     return 0.42 / max(layers, 2)
@@ -50,9 +52,8 @@ def fan_key(levels: Sequence[float], colour: str = GREY) -> dict[str, Artist]:
 def dots(ax: Axes, x: Any, values: np.ndarray, colour: str, label: str) -> dict[str, Artist]:
     """Draw observations, and return their legend entries."""
     shown = np.where(values > 0, values, np.nan) if ax.get_yscale() == "log" else values
-    style: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3, "markeredgewidth": 0}
-    ax.plot(x, shown, color=colour, label=f"_{plain(label)} observed", **style)
-    return {"Observed": Line2D([], [], color=GREY, **style), **zeros(ax, x, values, colour)}
+    ax.plot(x, shown, color=colour, label=f"_{plain(label)} observed", **DOTS)
+    return {"Observed": Line2D([], [], color=GREY, **DOTS), **zeros(ax, x, values, colour)}
 
 
 def zeros(ax: Axes, x: Any, values: np.ndarray, colour: Any) -> dict[str, Artist]:
@@ -60,7 +61,7 @@ def zeros(ax: Axes, x: Any, values: np.ndarray, colour: Any) -> dict[str, Artist
     at = np.asarray(x)[values == 0]
     if ax.get_yscale() != "log" or not at.size:
         return {}
-    style: dict[str, Any] = {"linestyle": "", "marker": "v", "markersize": 4, "markeredgewidth": 0}
+    style: dict[str, Any] = DOTS | {"marker": "v", "markersize": 4}
     ax.plot(
         at, np.full(at.size, 0.02), color=colour, transform=ax.get_xaxis_transform(), label="_zeros", **style
     )

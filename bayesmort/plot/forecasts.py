@@ -51,10 +51,6 @@ def forecast(
         Data to show in place of the fitted data, such as a set that includes later years.
     ax
         An Axes for each population, or one for all of them.
-
-    Returns
-    -------
-    Axes or array of Axes
     """
     check_forecast(forecast)
     check_choice("of", of, ("rates", "predictive"))
@@ -72,7 +68,6 @@ def forecast(
     )
 
     panels = Panels([""] if together else populations, ax)
-    marks: dict[str, Artist] = {}
     for row, name in enumerate(populations):
         panel = panels.axes[0 if together else row]
         style.log_scale(panel)
@@ -89,10 +84,10 @@ def forecast(
             panel.plot(
                 past, fitted[row, column], color=colour, label=f"_{style.plain(label)} fitted", **FITTED
             )
-            marks |= fans.dots(panel, seen["year"].values, seen.values[row, column], colour, label)
-            marks |= fans.sample_paths(panel, forecast.years, draws, paths, colour)
+            panels.marks |= fans.dots(panel, seen["year"].values, seen.values[row, column], colour, label)
+            panels.marks |= fans.sample_paths(panel, forecast.years, draws, paths, colour)
     what = "underlying rates" if of == "rates" else "rates as they would be observed"
-    panels.key |= marks | fitted_key() | fans.fan_key(levels)
+    panels.marks |= fitted_key() | fans.fan_key(levels)
     return panels.finish(
         f"Mortality to {forecast.years[-1]}",
         "Year",
@@ -122,10 +117,6 @@ def cohort(
         One year of birth or several.
     ax
         An Axes for each population.
-
-    Returns
-    -------
-    Axes or array of Axes
     """
     check_forecast(forecast)
     levels, data = check_levels(levels), forecast.data
@@ -147,7 +138,6 @@ def cohort(
     seen = observed_rates(data).sel(population=populations).values
 
     panels = Panels(populations, ax)
-    marks: dict[str, Artist] = {}
     for row, panel in enumerate(panels.axes):
         style.log_scale(panel)
         style.whole_ticks(panel.xaxis)
@@ -159,12 +149,11 @@ def cohort(
             panels.key[label] = Line2D([], [], color=colour, linewidth=1.6)
             if future.any():
                 fans.fan(panel, ages[future], summary[:, future], colour, label)
-                marks |= fans.fan_key(levels)
+                panels.marks |= fans.fan_key(levels)
             if past.any():
                 panel.plot(ages[past], summary[0, past], color=colour, label=f"_{label} fitted", **FITTED)
                 rates = seen[row, closed[past], when[past] - first]
-                marks |= fans.dots(panel, ages[past], rates, colour, label) | fitted_key()
-    panels.key |= marks
+                panels.marks |= fans.dots(panel, ages[past], rates, colour, label) | fitted_key()
     note = f"Fitted to {forecast.years[0] - 1}, then the median and intervals of the underlying rates"
     return panels.finish("Mortality along a cohort", "Age", style.rate_label(data), **notes(forecast, note))
 
@@ -178,7 +167,7 @@ def fitted_key() -> dict[str, Artist]:
 
 
 def notes(forecast: Forecast, note: str) -> dict[str, str]:
-    """The note under the title, which owns up to intervals that leave uncertainty out."""
+    """The note under the title, which lists the sources of uncertainty if some are left out."""
     if not {"parameters", "drift", "shocks", "misfit"} <= set(forecast.sources):
         note += f". Uncertainty included: {', '.join(forecast.sources) or 'none'}"
     return {"note": note, "caution": style.caution(forecast.warnings)}

@@ -24,7 +24,7 @@ _CREDIT = "Outlines: Instituto Geográfico Nacional, CC BY 4.0, simplified"
 _WHOLE_OF_SPAIN = ("spain", "espana", "total", "totalnacional", "nacional")
 _CANARIES_SHIFT = np.array([17.6, 7.6])  # degrees, to the open sea south of the Balearics
 _CITIES = ("Ceuta", "Melilla")
-_MOST_CLASSES = 9
+_MAX_CLASSES = 9
 _NO_VALUE: dict[str, Any] = {"facecolor": "white", "hatch": "////", "edgecolor": "#999999", "linewidth": 0.5}
 
 
@@ -61,8 +61,8 @@ def map(
         The Axes to draw on.
     """
     check_choice("red", red, ("high", "low"))
-    if check_count("classes", classes) > _MOST_CLASSES:
-        raise ValueError(f"classes can be at most {_MOST_CLASSES}, for the colours to differ; got {classes}.")
+    if check_count("classes", classes) > _MAX_CLASSES:
+        raise ValueError(f"classes can be at most {_MAX_CLASSES}, for the colours to differ; got {classes}.")
     series, spain = _as_series(values), geojson is None
     regions = read_regions(shipped_file("spain_regions.geojson") if spain else geojson, key)
     matched, whole = _match(series, regions, spain)
@@ -92,14 +92,8 @@ def map(
     _frame(panel, np.concatenate([region.points for region in regions]))
 
     spans = matched.groupby(ranks).agg(["min", "max"]).to_numpy()
-    digits = next(
-        (
-            n
-            for n in range(3, 17)
-            if len({style.decimal(x, n) for x in spans.ravel()}) == np.unique(spans).size
-        ),
-        17,
-    )
+    ends = np.unique(spans)
+    digits = next((n for n in range(3, 17) if len({style.decimal(x, n) for x in ends}) == ends.size), 17)
     entries: dict[str, Artist] = {
         " to ".join(dict.fromkeys(style.decimal(x, digits) for x in span)): Patch(
             facecolor=colour, edgecolor="#444444", linewidth=0.4
@@ -109,15 +103,8 @@ def map(
     if len(fills) < len(regions):
         entries["No value"] = Patch(**_NO_VALUE)
     heading = None if label is None else style.plain(label, 22)
-    legend(
-        panel,
-        entries,
-        loc="center left",
-        bbox_to_anchor=(1, 0.5),
-        frameon=False,
-        title=heading,
-        alignment="left",
-    )
+    beside = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "alignment": "left"}
+    legend(panel, entries, frameon=False, title=heading, **beside)
     name = "Value" if series.name is None else series.name
     note = ". ".join(f"{each}: {style.decimal(number, digits)}" for each, number in whole.items())
     return panels.finish(f"{name} by region" if title is None else title, note=note)

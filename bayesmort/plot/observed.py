@@ -5,7 +5,6 @@ from typing import Any
 
 import matplotlib as mpl
 import xarray as xr
-from matplotlib.artist import Artist
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
@@ -32,10 +31,6 @@ def data(
         One or several. By default all.
     ax
         An Axes for each population.
-
-    Returns
-    -------
-    Axes or array of Axes
     """
     check_choice("by", by, ("age", "year"))
     data, other = check_data(data), "year" if by == "age" else "age"
@@ -50,7 +45,6 @@ def data(
     )
 
     panels = Panels(populations, ax)
-    marks: dict[str, Artist] = {}
     for panel, lines in zip(panels.axes, rates, strict=True):
         style.log_scale(panel)
         style.whole_ticks(panel.xaxis)
@@ -59,10 +53,9 @@ def data(
             line = fans.gapped_line(
                 panel, x, values, color=colour, linewidth=1.4 if few else 0.7, label=label
             )
-            marks |= fans.zeros(panel, x, values, colour)
+            panels.marks |= fans.zeros(panel, x, values, colour)
             if few:
                 panels.key[label] = line
-    panels.key |= marks
     if not few:
         style.whole_ticks(panels.colour_bar(scale, other.capitalize()).ax.yaxis)
     missing = int(rates.isnull().sum())

@@ -11,14 +11,15 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from bayesmort.plot.style import GREY, INK, RED, dress, plain
 
 Drawn: TypeAlias = Any  # an Axes for one panel, otherwise a flat array of them
-_MOST_PANELS = 240
-_MOST_LINKED = 25  # the time that Matplotlib's shared axes take grows with the square of their number
+_MAX_PANELS = 240
+_MAX_LINKED = 25  # the time that Matplotlib's shared axes take grows with the square of their number
 
 
 class Panels:
     """One Axes for each title, on a new figure unless `ax` supplies them.
 
-    `share` is "both", "x", "y" or "none". `size` is that of one panel in inches.
+    `share` is "both", "x", "y" or "none". `size` is that of one panel in inches. The legend shows the
+    series in `key`, then the kinds of mark in `marks`.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class Panels:
         self.titles, self.share, self.own = [str(title) for title in titles], share, ax is None
         self.columns = min(columns or _columns(count), count)
         self.key: dict[str, Artist] = {}
+        self.marks: dict[str, Artist] = {}
         self.axes = self._new(count, size) if ax is None else _given(ax, count)
         self.figure = self.axes[0].figure
         for each in self.axes:
@@ -48,9 +50,9 @@ class Panels:
         note: str = "",
         caution: str = "",
     ) -> Drawn:
-        """Add the titles, the labels and the legend made from `key`."""
+        """Add the titles, the labels and the legend."""
         count = len(self.axes)
-        if self.own and count > _MOST_LINKED:
+        if self.own and count > _MAX_LINKED:
             self._match_limits()
         for at, ax in enumerate(self.axes):
             lowest, first = at + self.columns >= count, at % self.columns == 0
@@ -67,6 +69,7 @@ class Panels:
         if count == 1 and self.titles[0]:
             title = f"{title}: {self.titles[0]}"
         self._head(title, note, caution)
+        self.key |= self.marks
         if self.key:
             self._legend()
         return self.axes[0] if count == 1 else np.array(self.axes, dtype=object)
@@ -82,9 +85,9 @@ class Panels:
     def _new(self, count: int, size: tuple[float, float] | None) -> list[Axes]:
         import matplotlib.pyplot as plt
 
-        if count > _MOST_PANELS:
+        if count > _MAX_PANELS:
             raise ValueError(
-                f"This plot would have {count} panels, and at most {_MOST_PANELS} can be read. "
+                f"This plot would have {count} panels, and at most {_MAX_PANELS} can be read. "
                 "Select fewer, such as with population=[...]."
             )
         rows = -(-count // self.columns)
@@ -95,7 +98,7 @@ class Panels:
         )
         axes: list[Axes] = []
         for at in range(count):
-            linked = bool(axes) and count <= _MOST_LINKED
+            linked = bool(axes) and count <= _MAX_LINKED
             shared = {f"share{way}": axes[0] for way in "xy" if linked and self.share in ("both", way)}
             axes.append(figure.add_subplot(rows, self.columns, at + 1, **shared))
         return axes

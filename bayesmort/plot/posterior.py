@@ -5,18 +5,17 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from bayesmort.errors import check_count, check_levels
 from bayesmort.fitting import Fit
-from bayesmort.forecasting import Forecast
+from bayesmort.forecasting import Forecast, projections_of
 from bayesmort.plot import fans, style, variables
 from bayesmort.plot.forecasts import FITTED, check_forecast, fitted_key, notes
 from bayesmort.plot.panels import Drawn, Panels
 from bayesmort.plot.selection import check_type, choose, pooled
 
-_MOST_COLOURED = 6
+_MAX_COLOURED = 6
 _CROWDED = {"colour": style.BLUE, "strength": 0.1, "linewidth": 0.7}
 
 
@@ -49,10 +48,6 @@ def parameters(
         "sum" or "first", as in `Fit.parameters`.
     ax
         An Axes for each panel.
-
-    Returns
-    -------
-    Axes or array of Axes
     """
     check_type(fit, Fit, "bayesmort.fit")
     levels, posterior = check_levels(levels), fit.parameters(constraints)
@@ -105,21 +100,16 @@ def indices(
         Variables of `forecast.indices`. By default all.
     ax
         An Axes for each panel.
-
-    Returns
-    -------
-    Axes or array of Axes
     """
     check_forecast(forecast)
     levels, paths = check_levels(levels), check_count("paths", paths, 0)
     if not forecast.indices:
         raise ValueError("This forecast has no indices: it is stacked, or its model has none.")
-    (projection,) = forecast._parts.values()
+    (projection,) = projections_of(forecast).values()
     posterior = _select(projection.estimate.posterior, forecast.data, population)
     future = _select(forecast.indices, forecast.data, population)
     parts, faceted = _parts([future[name] for name in choose("index", names, list(future.data_vars))], ax)
     panels, labels = _panels(parts, ax, faceted), _labels(parts)
-    marks: dict[str, Artist] = {}
     for panel, (_, values) in zip(panels.axes, parts, strict=True):
         (along,) = variables.along(values)
         known = posterior[along].values
@@ -135,9 +125,9 @@ def indices(
             panels.key[label or "Projected"] = line
             summary = fans.quantiles(pooled(fitted, along), levels)
             fans.fan(panel, known, summary, label=f"_{label} fitted", **(look | FITTED))
-            marks |= fans.sample_paths(panel, x, draws, paths, look["colour"])
+            panels.marks |= fans.sample_paths(panel, x, draws, paths, look["colour"])
         _label(panel, values, faceted)
-    panels.key |= marks | fitted_key() | fans.fan_key(levels)
+    panels.marks |= fitted_key() | fans.fan_key(levels)
     return panels.finish(
         variables.title(parts[0][1]) if faceted else "Fitted and projected indices",
         *(_axis_labels(parts[0][1]) if faceted else ()),
@@ -156,18 +146,14 @@ def _series(values: xr.DataArray, known: list[str]) -> Iterator[tuple[str, dict[
     """Each curve's legend entry, style and draws. `known` is from `_labels`."""
     split = list(variables.split(values))
     for label, series in split:
-        if len(split) > _MOST_COLOURED:
+        if len(split) > _MAX_COLOURED:
             kind = "populations" if variables.across(values) == ["population"] else "series"
             yield f"Each of the {len(split)} {kind}", _CROWDED, series
         elif label:
-            turn, number = divmod(known.index(label), _MOST_COLOURED)
+            turn, number = divmod(known.index(label), _MAX_COLOURED)
             yield label, {"colour": style.colour(number), "linestyle": ("-", "-.", ":")[turn % 3]}, series
         else:
-            yield (
-                ("Common to all", {"colour": "black"}, series)
-                if known
-                else ("", {"colour": style.BLUE}, series)
-            )
+            yield "Common to all" if known else "", {"colour": "black" if known else style.BLUE}, series
 
 
 def _labels(parts: list[tuple[str, xr.DataArray]]) -> list[str]:
@@ -181,7 +167,7 @@ def _parts(chosen: list[xr.DataArray], ax: Any) -> tuple[list[tuple[str, xr.Data
     first = chosen[0]
     if len(chosen) == 1 and variables.along(first) and not isinstance(ax, Axes):
         split = list(variables.split(first))
-        if len(split) > _MOST_COLOURED:
+        if len(split) > _MAX_COLOURED:
             return split, True
     parts = []
     for values in chosen:

@@ -40,12 +40,12 @@ def choose(name: str, wanted: Any, known: Any) -> list[Any]:
 
 
 def choose_ages(data: xr.Dataset, wanted: Any, count: int) -> dict[int, str]:
-    """Ages with their labels. By default the pension ages, or a spread if the data lack those."""
+    """Ages with their labels. By default the pension ages, or evenly spaced ones if the data lack those."""
     ages = data["age"].values
     if wanted is None:
         usual = {1: [65], 2: [65, 85]}.get(count, [65, 75, 85])
-        spread = ages[((np.arange(len(usual)) + 0.5) * len(ages) / len(usual)).astype(int)]
-        wanted = usual if np.isin(usual, ages).all() else spread
+        spaced = ages[((np.arange(len(usual)) + 0.5) * len(ages) / len(usual)).astype(int)]
+        wanted = usual if np.isin(usual, ages).all() else spaced
     labels = dict(zip(ages.tolist(), age_labels(data), strict=True))
     return {int(age): f"Age {labels[age]}" for age in choose("age", wanted, ages)}
 

@@ -58,7 +58,7 @@ def rate_label(data: xr.Dataset) -> str:
 
 
 def caution(warnings: Iterable[str]) -> str:
-    """What must stay with a picture when it is copied away from its warnings."""
+    """The warning to print on a plot, since a picture is often copied without its warnings."""
     return "Not converged: do not rely on this" if ConvergenceWarning in map(category_of, warnings) else ""
 
 

@@ -1,4 +1,4 @@
-"""Cross-validation: its folds, its scores and how honest the intervals were."""
+"""Cross-validation: its folds, its scores and the calibration of its intervals."""
 
 from collections.abc import Sequence
 

@@ -37,10 +37,6 @@ def value(
         The heading.
     ax
         An Axes for each panel.
-
-    Returns
-    -------
-    Axes or array of Axes
     """
     book = values if isinstance(values, BookValue) else None
     values = values if book is None else book.total
@@ -98,9 +94,9 @@ def value(
 
 
 def _digits(draws: np.ndarray) -> int:
-    """Enough significant digits to show a tenth of the spread."""
-    spread, size = draws.std(axis=1).min(), abs(draws).max()
-    return int(np.clip(np.ceil(np.log10(size / spread)) + 2, 4, 8)) if spread > 0 else 4
+    """Enough significant digits to show a tenth of the standard deviation."""
+    sd, size = draws.std(axis=1).min(), abs(draws).max()
+    return int(np.clip(np.ceil(np.log10(size / sd)) + 2, 4, 8)) if sd > 0 else 4
 
 
 def _histogram(ax: Axes, draws: np.ndarray, at_risk: float, tail: str, unit: float) -> None:

@@ -1,1 +1,1 @@
-"""The one-page report of `bayesmort run`, and the figures and sentences that it is made of."""
+"""The report of a run: its `longevity` values, as `sentences`, `tables` and `figures` on a `page`."""

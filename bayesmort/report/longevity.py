@@ -13,42 +13,18 @@ from bayesmort.actuarial.life.age_groups import SingleAges
 from bayesmort.actuarial.payments import annuity_payments
 from bayesmort.actuarial.risk import risk_table, thin_tail
 from bayesmort.data.dataset import rate_name
-from bayesmort.errors import DataError, DataWarning, warn
+from bayesmort.errors import DataError, DataWarning, Message, Option, OptionError, warn
 from bayesmort.forecasting import Forecast
 from bayesmort.forecasting.options import LONGEST_HORIZON
 
+LEFT_OUT = "Life expectancy and the annuity are left out"
 _USUAL_AGE = 65
 _TAILS = (0.95, 0.995)
 
 
-@dataclass(frozen=True, eq=False)
-class Longevity:
-    """The values for those aged `age` at the start of `year`.
-
-    Attributes
-    ----------
-    expectancies
-        Complete life expectancy by population, `basis` and year: that of the "cohort", and of the
-        "period" tables of the forecast's first and last years.
-    annuities
-        The value of 1 a year on the cohort's table, by population.
-    draws
-        The draws behind `annuities`.
-    """
-
-    age: int
-    year: int
-    payments: Mapping[str, Any]
-    table_options: Mapping[str, Any]
-    last_age: int
-    expectancies: pd.DataFrame
-    annuities: pd.DataFrame
-    draws: xr.DataArray
-
-
 @dataclass(frozen=True)
 class Valuation:
-    """What is to be valued, checked against the data before any model is fitted."""
+    """Lives aged `age` at the start of `year`, checked against the data before any model is fitted."""
 
     age: int
     year: int
@@ -75,31 +51,27 @@ class Valuation:
         except DataError as error:
             if age is not None:
                 raise
-            warn(f"Life expectancy and the annuity are left out. {error}", DataWarning)
+            warn(Message(LEFT_OUT, ". ", error), DataWarning)
             return None
         last_age = last_age_read(data, table_options.get("last_age"))
         if age is None and ages[-1] < _USUAL_AGE:
-            warn(
-                f"Life expectancy and the annuity are left out: the rates end at age {ages[-1]}, "
-                f"before {_USUAL_AGE}.",
-                DataWarning,
-            )
+            warn(f"{LEFT_OUT}: the rates end at age {ages[-1]}, before {_USUAL_AGE}.", DataWarning)
             return None
         if age is None:
             age = max(_USUAL_AGE, int(ages[0]))
             if age > _USUAL_AGE:
                 warn(f"The data start after age {_USUAL_AGE}, so the values are for age {age}.", DataWarning)
         if age not in ages:
-            raise DataError(f"annuity_age must be from {ages[0]} to {ages[-1]} for these data; got {age}.")
+            raise _outside("annuity_age", age, ages)
         if last_age < age:
-            raise DataError(f"last_age must be at least the age valued, {age}; got {last_age}.")
+            raise DataError(Option("last_age"), f" must be at least the age valued, {age}; got {last_age}.")
         first, last = data["year"].values[[0, -1]].tolist()
         year, latest = last + 1 if year is None else year, last + LONGEST_HORIZON - (last_age - age)
         if not first <= year <= latest:
-            raise DataError(f"valuation_year must be from {first} to {latest} for these data; got {year}.")
+            raise _outside("valuation_year", year, range(first, latest + 1))
         return cls(age, year, payments, table_options, last_age, max(1, year + last_age - age - last))
 
-    def value(self, forecast: Forecast, last_period: int) -> Longevity:
+    def value(self, forecast: Forecast, last_period: int) -> "Longevity":
         """The values from a forecast of at least `horizon` years."""
         options = {**self.table_options, "from_age": self.age}
         cohort = forecast.cohort(self.year - self.age, **options)
@@ -114,16 +86,7 @@ class Valuation:
             interest = ",".join(f"{maturity:g}={rate:g}" for maturity, rate in interest.items())
         terms = {"year": self.year, "age": self.age, **self.payments, "interest": interest}
         annuities = _led_by(risk_table(draws, _TAILS), terms)
-        return Longevity(
-            self.age,
-            self.year,
-            self.payments,
-            self.table_options,
-            self.last_age,
-            pd.concat(rows),
-            annuities,
-            draws,
-        )
+        return Longevity(**vars(self), expectancies=pd.concat(rows), annuities=annuities, draws=draws)
 
     def _expectancy(self, table: LifeTable, basis: str, year: int) -> pd.DataFrame:
         return _led_by(
@@ -131,12 +94,25 @@ class Valuation:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Longevity(Valuation):
+    """A valuation's results by population: life expectancies, and an annuity of 1 a year with its draws."""
+
+    expectancies: pd.DataFrame
+    annuities: pd.DataFrame
+    draws: xr.DataArray
+
+
 def last_age_read(data: xr.Dataset, wanted: int | None) -> int:
     """The last age that a life table takes from a forecast of these data."""
     ages = _single_ages(data)
     if wanted is not None and wanted not in ages:
-        raise ValueError(f"last_age must be from {ages[0]} to {ages[-1]} for these data; got {wanted}.")
+        raise _outside("last_age", wanted, ages)
     return int(ages[-1] if wanted is None else wanted)
+
+
+def _outside(name: str, value: int, allowed: range) -> OptionError:
+    return OptionError(name, f"must be from {allowed[0]} to {allowed[-1]} for these data; got {value}.")
 
 
 def _single_ages(data: xr.Dataset) -> range:

@@ -35,7 +35,7 @@ class Findings:
     forecast: Forecast
     cv: CrossValidation | None
     values: Longevity | None
-    account: Sequence[str]
+    read_log: Sequence[str]
     command: str
 
 
@@ -155,30 +155,21 @@ def _convergence(fit: Fit) -> _Section:
         note=f"Model: {fit.model!r}, with the {fit.model.describe(fit.data)} likelihood.",
         figures=[
             _figure("The fitted parameters", partial(plot.parameters, fit)),
-            _figure(
-                "Residuals by age and year",
-                partial(plot.residuals, fit),
-            ),
+            _figure("Residuals by age and year", partial(plot.residuals, fit)),
         ],
     )
 
 
 def _data(findings: Findings) -> _Section:
     data = findings.fit.data
-    counts = "deaths" in data and "exposure" in data
-    kind = (
-        "deaths and exposures"
-        if counts
-        else "probabilities of death"
-        if "qx" in data
-        else "central death rates"
-    )
+    rates = "probabilities of death" if "qx" in data else "central death rates"
+    kind = "deaths and exposures" if "deaths" in data and "exposure" in data else rates
     labels = list(data["population"].values)
     listed = [f"Populations: {', '.join(labels)}."] if len(labels) > 3 else []
     return _Section(
         "How the data were read",
         f"The model saw {kind} for {sentences.subject(data)}.",
-        [*findings.account, *listed],
+        [*findings.read_log, *listed],
     )
 
 

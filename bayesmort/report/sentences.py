@@ -106,15 +106,15 @@ def forecast(forecast: Forecast) -> str:
 
 
 def improvement(forecast: Forecast) -> str:
-    """The pace of the forecast, between its first and last years so that the jump-off plays no part."""
+    """The improvement from the forecast's first year to its last, so that the jump-off plays no part."""
     first, last = forecast.years[0], forecast.years[-1]
     if first == last:
         return f"The forecast covers {first} alone."
     ends = [np.log(forecast.rates.sel(year=year).median(["chain", "draw"]).values) for year in (first, last)]
-    pace = np.expm1(np.mean(ends[1] - ends[0]) / (last - first))
+    change = np.expm1(np.mean(ends[1] - ends[0]) / (last - first))
     return (
         f"From {first} to {last}, the median forecast has death rates "
-        f"{'falling' if pace < 0 else 'rising'} by {abs(pace):.1%} a year, "
+        f"{'falling' if change < 0 else 'rising'} by {abs(change):.1%} a year, "
         "averaged over all ages and populations."
     )
 
@@ -128,11 +128,11 @@ def expectancy(values: Longevity) -> str:
 
 def annuity(values: Longevity) -> str:
     table = values.annuities
-    worth = f"An annuity of 1 a year for life from age {values.age} is worth {_range(table['mean'], '')}."
+    value = f"An annuity of 1 a year for life from age {values.age} is worth {_range(table['mean'], '')}."
     if np.isnan(margin := (table["var_99.5"] / table["mean"] - 1).max()):
-        return worth
+        return value
     most = "" if len(table) == 1 else "up to "
-    return f"{worth} To cover 99.5% of the simulated futures takes {most}{margin:.1%} more."
+    return f"{value} To cover 99.5% of the simulated futures takes {most}{margin:.1%} more."
 
 
 def payments(terms: Mapping[str, Any]) -> str:

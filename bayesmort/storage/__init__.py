@@ -1,4 +1,8 @@
-"""One netCDF file for each result: datasets as groups, and everything else as JSON."""
+"""One netCDF file for each result: datasets as groups, and everything else as JSON.
+
+A result becomes a `record`, which `netcdf` writes and reads. `atomic` and `checksums` guard against crashes
+and damage, and `upgrade` brings an older format up to date.
+"""
 
 from bayesmort.storage.atomic import check_target
 from bayesmort.storage.checksums import checksum

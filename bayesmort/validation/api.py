@@ -12,22 +12,20 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from bayesmort.data import check_data
 from bayesmort.data.readiness import FEWEST_YEARS
-from bayesmort.errors import DataError, check_seed, noting_warnings
+from bayesmort.errors import DataError, Option, OptionError, check_seed, noting_warnings
 from bayesmort.fitting.api import chosen_model, prepare
 from bayesmort.fitting.shocks import check_shock_years
 from bayesmort.limits import check_limit
 from bayesmort.models import Model, Prior
 from bayesmort.models.solving import Settings
 from bayesmort.validation.checkpoint import Checkpoint
-from bayesmort.validation.ledger import Ledger
-from bayesmort.validation.outcome import Finished, Outcome
-from bayesmort.validation.plan import Plan
+from bayesmort.validation.fold_results import Finished, FoldResults, Outcome
 from bayesmort.validation.predictions import PROBABILITIES
 from bayesmort.validation.result import STACKED, CrossValidation
 from bayesmort.validation.running import as_executor, run_tasks
 from bayesmort.validation.scores import check_score_levels
 from bayesmort.validation.splits import Fold, folds
-from bayesmort.validation.task import Task
+from bayesmort.validation.task import Plan, Task
 
 
 def cross_validate(
@@ -105,14 +103,9 @@ def cross_validate(
     executor = as_executor(executor)
     sampler = Settings(method, draws, chains, tune, thin, target_accept)
     kept = None if checkpoint is None else Checkpoint(checkpoint)
-    forecast = {
-        "dynamics": dynamics,
-        "jump_off": jump_off,
-        "sources": list(sources)
-        if isinstance(sources, Iterable) and not isinstance(sources, str)
-        else sources,
-        "transient_shocks": transient_shocks,
-    }
+    sources = sources if sources is None or isinstance(sources, str) else list(sources)
+    forecast = {"dynamics": dynamics, "jump_off": jump_off, "sources": sources}
+    forecast["transient_shocks"] = transient_shocks
     seed = check_seed(kept.seed if seed is None and kept else seed)
     plan = Plan(sampler, seed, check_shock_years(shock_years, data), forecast)
     _check_run(data, labelled, splits, plan)
@@ -135,11 +128,11 @@ def cross_validate(
             bar.advance(counter)
 
         run_tasks({key: task for key, task in tasks.items() if key not in outcomes}, executor, done)
-    ledger = Ledger({key: outcomes[key] for key in tasks})
-    if not ledger.models:
-        raise DataError(f"Every fold failed. The first: {next(iter(ledger.errors.values()))}")
-    ledger.announce()
-    return CrossValidation(data, labelled, splits, plan, levels, ledger)
+    results = FoldResults({key: outcomes[key] for key in tasks})
+    if not results.models:
+        raise DataError("Every fold failed. The first: ", next(iter(results.errors.values())))
+    results.announce()
+    return CrossValidation(data, labelled, splits, plan, levels, results)
 
 
 def _labelled(models: Any, likelihood: str | None, priors: Mapping[str, Prior] | None) -> dict[str, Model]:
@@ -151,16 +144,18 @@ def _labelled(models: Any, likelihood: str | None, priors: Mapping[str, Prior] |
         names = Counter(model.name for model in listed)
         labelled = {model.name if names[model.name] == 1 else repr(model): model for model in listed}
         if len(labelled) < len(listed):
-            raise ValueError("models lists the same model twice. Remove one.")
+            raise OptionError("models", "lists the same model twice. Remove one.")
     if not labelled or STACKED in labelled:
-        raise ValueError(f"models must name at least one model, and none labelled {STACKED!r}.")
+        raise OptionError("models", f"must name at least one model, and none labelled {STACKED!r}.")
     return labelled
 
 
 def _check_run(data: xr.Dataset, models: dict[str, Model], splits: list[Fold], plan: Plan) -> None:
     """Raise now, before any sampling, for whatever would fail in every fold."""
     if (train := len(splits[0].train)) < FEWEST_YEARS:
-        raise DataError(f"train must be {FEWEST_YEARS} or more years, to estimate a trend; got {train}.")
+        raise DataError(
+            Option("train"), f" must be {FEWEST_YEARS} or more years, to estimate a trend; got {train}."
+        )
     cells = sum(len(fold.test) for fold in splits) * data.sizes["population"] * data.sizes["age"]
     size = cells * len(models) * len(PROBABILITIES)
     check_limit("VALUES", size, "Test cells × quantiles", "Use fewer folds or models")
@@ -177,5 +172,7 @@ def _check_run(data: xr.Dataset, models: dict[str, Model], splits: list[Fold], p
                 problem.build()
     if len(ages) > 1:
         raise DataError(
-            "The models group the ages differently, so their scores cannot be compared. Use group_ages."
+            "The models group the ages differently, so their scores cannot be compared. Use ",
+            Option("group_ages"),
+            ".",
         )

@@ -10,12 +10,12 @@ from typing import Any
 import xarray as xr
 
 from bayesmort import __version__, storage
-from bayesmort.errors import DataError
+from bayesmort.errors import DataError, Message, Option
 from bayesmort.models import Model
 from bayesmort.models.registry import to_json
-from bayesmort.validation.outcome import Finished, Outcome, outcome_from_record
-from bayesmort.validation.plan import Plan
+from bayesmort.validation.fold_results import Finished, Outcome, outcome_from_record
 from bayesmort.validation.splits import Fold
+from bayesmort.validation.task import Plan
 
 _KIND = "fold of a cross-validation"
 
@@ -24,7 +24,9 @@ class Checkpoint:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).expanduser()
         if self.folder.exists() and not self.folder.is_dir():
-            raise FileExistsError(f"checkpoint must be a folder, and {folder} is a file.")
+            raise FileExistsError(
+                Message(Option("checkpoint"), f" must be a folder, and {folder} is a file.")
+            )
         self._kept = [_read(path) for path in sorted(self.folder.glob("fold-*.nc"))]
 
     @property
@@ -77,7 +79,7 @@ def _read(path: Path) -> storage.Record:
     try:
         kind, record = storage.read(path)
     except DataError as error:
-        raise DataError(f"{error} If you delete it, its fold is run again.") from error
+        raise DataError(error, " If you delete it, its fold is run again.") from error
     if kind != _KIND:
         raise DataError(f"{path} holds a {kind}, not a {_KIND}. Choose another checkpoint folder.")
     return record

@@ -57,6 +57,7 @@ def quantile(prediction: xr.Dataset, probability: float) -> np.ndarray:
 def _crps_and_pit(
     ordered: np.ndarray, masses: np.ndarray, observed: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
+    """The CRPS of sorted atoms, as twice the integral of the quantile loss, and the randomised PIT."""
     errors = ordered - observed[..., None]
     crps = 2 * (masses * errors * ((errors > 0) - masses.cumsum(-1) + masses / 2)).sum(-1)
     # Ties, as at zero deaths, are broken at random so that a calibrated PIT is uniform.

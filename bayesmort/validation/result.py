@@ -32,14 +32,11 @@ from bayesmort.forecasting.projection import Projection
 from bayesmort.models import Model
 from bayesmort.models.registry import from_json, to_json
 from bayesmort.validation import scores
-from bayesmort.validation.comparison import ranking
-from bayesmort.validation.ledger import Ledger
-from bayesmort.validation.outcome import outcome_from_record
-from bayesmort.validation.plan import Plan
+from bayesmort.validation.fold_results import FoldResults, outcome_from_record
 from bayesmort.validation.predictions import mixture
 from bayesmort.validation.splits import Fold
-from bayesmort.validation.stacked_forecast import stacked_forecast
-from bayesmort.validation.stacking import Weights, learn_weights
+from bayesmort.validation.stacking import Weights, learn_weights, stacked_forecast
+from bayesmort.validation.task import Plan
 
 STACKED = "stacked"
 _GROUPINGS = ("age", "population", "fold", "horizon", "year")
@@ -60,6 +57,22 @@ class CrossValidation(Displayed):
         The intervals that are scored by default.
     seed : int
         The seed that gives these scores again.
+
+    References
+    ----------
+    Gneiting, T. and Raftery, A. E. (2007). Strictly proper scoring rules, prediction, and estimation.
+    *Journal of the American Statistical Association* 102, 359-378.
+
+    Yao, Y., Vehtari, A., Simpson, D. and Gelman, A. (2018). Using stacking to average Bayesian predictive
+    distributions. *Bayesian Analysis* 13, 917-1007.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> data = bm.datasets.load("denmark").sel(age=slice(70, 79), year=slice(1998, 2012))
+    >>> cv = bm.cross_validate(data, ["cfm", "naive"], train=10, horizon=5, method="mle", seed=1)
+    >>> cv.scores()["cells"].to_dict()
+    {'cfm': 100, 'naive': 100}
     """
 
     def __init__(
@@ -69,11 +82,11 @@ class CrossValidation(Displayed):
         folds: list[Fold],
         plan: Plan,
         levels: tuple[float, ...],
-        ledger: Ledger,
+        results: FoldResults,
         weights: Weights | None = None,
     ) -> None:
         self.data, self.models, self.folds, self.levels, self.seed = data, models, folds, levels, plan.seed
-        self._plan, self._ledger, self._saved_weights = plan, ledger, weights
+        self._plan, self._results, self._saved_weights = plan, results, weights
 
     def scores(
         self,
@@ -133,7 +146,7 @@ class CrossValidation(Displayed):
         cells = self.predictions(stacked=stacked)
         losses = scores.cell_losses(cells, self.levels, "observed")
         check_choice("score", score, [name for name in losses if not name.startswith(("coverage", "width"))])
-        table = ranking(cells, losses[score])
+        table = scores.ranking(cells, losses[score])
         failed = [label for label in self.models if label not in table.index]
         return table.reindex([*table.index, *failed]).rename_axis("model").assign(weight=self.weights)
 
@@ -145,20 +158,20 @@ class CrossValidation(Displayed):
         levels = self.levels if levels is None else scores.check_score_levels(levels)
         cells = self._cells(levels, stacked)
         if cells.empty:
-            reason = self._ledger.problems or "No test cell is observed."
-            raise DataError(f"No fold can be scored. {reason}")
-        self._ledger.announce_problems()
+            reason = self._results.problems or "No test cell is observed."
+            raise DataError("No fold can be scored. ", reason)
+        self._results.announce_problems()
         return cells
 
     @property
     def diagnostics(self) -> pd.DataFrame:
         """For each model and fold: convergence, whether it is part of the scores, any error, and warnings."""
-        return self._ledger.table()
+        return self._results.table()
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the folds warned of, each message once."""
-        return tuple(filter(None, [self._ledger.problems, *self._ledger.notes]))
+        return tuple(filter(None, [self._results.problems, *self._results.notes]))
 
     def forecast(self, model: str, fold: int) -> Forecast:
         """The forecast that was scored for one model in one fold, counted from 1.
@@ -166,7 +179,7 @@ class CrossValidation(Displayed):
         Its draws are simulated again from the kept posterior, with a warning if they no longer give the
         predictions of a saved result.
         """
-        outcome = self._ledger.finished(model, fold)
+        outcome = self._results.finished(model, fold)
         projection = Projection(outcome.estimate, outcome.options)
         with noting_warnings(hold=True):  # The outcome holds these already.
             projection.check()
@@ -181,13 +194,13 @@ class CrossValidation(Displayed):
 
     def parameters(self, model: str, fold: int, levels: Iterable[float] = (0.95,)) -> pd.DataFrame:
         """A summary of one model's parameters in one fold, counted from 1."""
-        posterior = self._ledger.finished(model, fold).estimate.posterior
+        posterior = self._results.finished(model, fold).estimate.posterior
         return summarise_posterior(posterior, check_levels(levels), False)
 
     @property
     def weights(self) -> pd.Series:
-        """Stacking weights from all folds: those of least CRPS, drawn a little towards equal weights."""
-        weights = pd.Series(self._weights.final, self._ledger.models, name="weight")
+        """Stacking weights from all folds: those of least CRPS, shrunk a little towards equal weights."""
+        weights = pd.Series(self._weights.final, self._results.models, name="weight")
         return weights.reindex(list(self.models), fill_value=0.0).rename_axis("model")
 
     def stack(
@@ -206,12 +219,12 @@ class CrossValidation(Displayed):
         """
         plan = replace(self._plan, seed=check_seed(self.seed if seed is None else seed))
         draws = check_count("draws", draws)
-        if not self._ledger.folds:
-            raise DataError(f"No fold can be scored, so there are no weights. {self._ledger.problems}")
-        self._ledger.announce_problems()
-        category = ConvergenceWarning if self._ledger.unconverged else DataWarning
-        caveat = Message("In cross-validation: ", self._ledger.problems, category=category)
-        caveats: list[str] = [caveat] if self._ledger.problems else []
+        if not self._results.folds:
+            raise DataError("No fold can be scored, so there are no weights. ", self._results.problems)
+        self._results.announce_problems()
+        category = ConvergenceWarning if self._results.unconverged else DataWarning
+        caveat = Message("In cross-validation: ", self._results.problems, category=category)
+        caveats: list[str] = [caveat] if self._results.problems else []
         return stacked_forecast(
             self.data, self.models, self.weights, plan, horizon, draws, exposure, progress, caveats
         )
@@ -219,7 +232,7 @@ class CrossValidation(Displayed):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one netCDF file that `bayesmort.load` opens."""
         groups, outcomes = {"data": self.data}, []
-        for number, ((model, fold), outcome) in enumerate(self._ledger.outcomes.items()):
+        for number, ((model, fold), outcome) in enumerate(self._results.outcomes.items()):
             record = outcome.to_record()
             outcomes.append({"label": model, "fold": fold, **record.settings})
             groups |= record.under(f"outcome_{number}")
@@ -233,29 +246,12 @@ class CrossValidation(Displayed):
         }
         storage.write(path, "cross-validation", storage.Record(settings, groups))
 
-    @classmethod
-    def _from_record(cls, record: storage.Record) -> "CrossValidation":
-        saved = record.settings
-        outcomes = {
-            (outcome["label"], outcome["fold"]): outcome_from_record(record.part(f"outcome_{at}", outcome))
-            for at, outcome in enumerate(saved["outcomes"])
-        }
-        return cls(
-            record.groups["data"],
-            {label: from_json(model) for label, model in saved["models"].items()},
-            [Fold(**fold) for fold in saved["folds"]],
-            Plan.from_json(saved),
-            tuple(saved["levels"]),
-            Ledger(outcomes),
-            Weights(**saved["weights"]),
-        )
-
     def _cells(self, levels: tuple[float, ...], stacked: bool) -> pd.DataFrame:
-        ledger = self._ledger
+        results = self._results
         predictions = {
-            (model, fold): ledger.finished(model, fold).prediction
-            for model in ledger.models
-            for fold in ledger.folds
+            (model, fold): results.finished(model, fold).prediction
+            for model in results.models
+            for fold in results.folds
         }
         if stacked:
             predictions |= {(STACKED, fold): mixed for fold, mixed in self._stacked.items()}
@@ -268,17 +264,17 @@ class CrossValidation(Displayed):
 
     @cached_property
     def _weights(self) -> Weights:
-        return self._saved_weights or learn_weights(self._ledger, self.folds, self._plan.shock_years)
+        return self._saved_weights or learn_weights(self._results, self.folds, self._plan.shock_years)
 
     @cached_property
     def _stacked(self) -> dict[int, xr.Dataset]:
         return {
             fold: mixture(
-                self._ledger.predictions(fold),
+                self._results.predictions(fold),
                 np.array(self._weights.by_fold[fold - 1]),
                 np.random.default_rng([self.seed, fold]),
             )
-            for fold in self._ledger.folds
+            for fold in self._results.folds
         }
 
     def _overview(self) -> Overview:
@@ -294,6 +290,23 @@ class CrossValidation(Displayed):
             table = scores.pool(scores.cell_losses(cells, self.levels, "observed"), [cells["model"]])
             table = table.filter(regex="^(mse|mae|mape|crps|coverage_.*)$").sort_values("crps")
         return Overview("Cross-validation", facts, self.warnings, table)
+
+
+def cross_validation_from_record(record: storage.Record) -> CrossValidation:
+    saved = record.settings
+    outcomes = {
+        (outcome["label"], outcome["fold"]): outcome_from_record(record.part(f"outcome_{at}", outcome))
+        for at, outcome in enumerate(saved["outcomes"])
+    }
+    return CrossValidation(
+        record.groups["data"],
+        {label: from_json(model) for label, model in saved["models"].items()},
+        [Fold(**fold) for fold in saved["folds"]],
+        Plan.from_json(saved),
+        tuple(saved["levels"]),
+        FoldResults(outcomes),
+        Weights(**saved["weights"]),
+    )
 
 
 def _predicts(projection: Projection, prediction: xr.Dataset) -> bool:

@@ -14,7 +14,7 @@ from typing import Any
 import loky
 
 from bayesmort.errors import warn
-from bayesmort.validation.outcome import Failed, Outcome
+from bayesmort.validation.fold_results import Failed, Outcome
 from bayesmort.validation.task import Task
 
 Key = tuple[str, int]

@@ -1,4 +1,4 @@
-"""Scores pooled over test cells."""
+"""Scores pooled over test cells, and the ranking of models by them."""
 
 import numpy as np
 import pandas as pd
@@ -65,3 +65,42 @@ def pool(losses: pd.DataFrame, keys: list[pd.Series]) -> pd.DataFrame:
     levels = [table.index.get_level_values(at) for at in range(len(keys))]
     ranks = [level if level.dtype.kind == "i" else level.factorize()[0] for level in levels]
     return table.iloc[np.lexsort(ranks[::-1])]
+
+
+def ranking(cells: pd.DataFrame, losses: pd.Series) -> pd.DataFrame:
+    """The models from least to greatest mean loss, each with its distance from the first."""
+    places = ["fold", "year", "population", "age"]
+    wide = cells.assign(loss=losses).pivot(index=places, columns="model", values="loss").dropna()
+    means = wide.mean().reindex(cells["model"].unique()).sort_values(kind="stable")
+    differences = wide[means.index].sub(wide[means.index[0]], axis=0)
+    table = {
+        "rank": range(1, len(means) + 1),
+        losses.name: means,
+        "difference": differences.mean(),
+        "se": [standard_error(differences[model]) for model in means.index],
+    }
+    return pd.DataFrame(table, means.index)
+
+
+def standard_error(differences: pd.Series) -> float:
+    """The standard error of the mean of differences that are indexed by fold and year.
+
+    Cells of one year move together, and so do the years that are forecast from one origin. The result is
+    the larger of a Newey-West estimate over the years, and one clustered by overlapping folds.
+    """
+    sums = (differences - differences.mean()).groupby(["fold", "year"]).sum()
+    if (by_year := sums.groupby("year").sum()).size < 2:
+        return float("nan")
+    spans = sums.reset_index().groupby("fold")["year"].agg(["min", "max"])
+    first, last, years = spans["min"].to_numpy(), spans["max"].to_numpy(), by_year.index.to_numpy()
+    lags = min((last - first).max() + 1, len(years) // 2)
+    nearby = np.maximum(1 - abs(years - years[:, None]) / lags, 0)
+    overlapping = (first <= last[:, None]) & (last >= first[:, None])
+    variance = max(_variance(by_year, nearby), _variance(sums.groupby("fold").sum(), overlapping))
+    return float(np.sqrt(variance) / len(differences))
+
+
+def _variance(sums: pd.Series, kernel: np.ndarray) -> float:
+    # The small-sample correction: centring the sums removes the share kernel.mean() of their variance.
+    kept = 1 - kernel.mean()
+    return max(sums.to_numpy() @ kernel @ sums.to_numpy() / kept, 0) if kept > 0 else 0.0

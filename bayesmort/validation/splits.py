@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesmort.errors import DataError, check_choice, check_count
+from bayesmort.errors import DataError, Message, Option, check_choice, check_count
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ def folds(
     span = _consecutive(years)
     if len(span) < train + horizon:
         raise DataError(
-            f"train={train} and horizon={horizon} need {train + horizon} years; got {len(span)}. "
-            "Lower one of them."
+            Message.joined(" and ", [Option("train", train), Option("horizon", horizon)]),
+            f" need {train + horizon} years; got {len(span)}. Lower one of them.",
         )
     stop = len(span) if step >= horizon else len(span) - horizon + 1
     return [

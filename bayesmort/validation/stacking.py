@@ -1,16 +1,28 @@
-"""Weights for a mixture of models that would have had the lowest CRPS."""
+"""Stacking: the mixture of models that would have had the lowest CRPS, and its forecast.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+The CRPS of a mixture with weights w is a quadratic in w (Gneiting and Raftery, 2007):
+sum_i w_i E|X_i - y| - sum_ij w_i w_j E|X_i - X_j| / 2. It is minimised over the simplex, which is stacking of
+predictive distributions (Yao, Vehtari, Simpson and Gelman, 2018) with the CRPS as the score.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy import optimize
 
-from bayesmort.validation.ledger import Ledger
+from bayesmort.fitting.api import fit_with
+from bayesmort.forecasting import Forecast, projections_of
+from bayesmort.forecasting.options import check_options
+from bayesmort.models import Model
+from bayesmort.validation.fold_results import FoldResults
 from bayesmort.validation.splits import Fold
+from bayesmort.validation.task import Plan
 
-# Weights are drawn towards equal ones as if by this many test years in which all models did equally well.
+# Weights are shrunk towards equal ones as if by this many test years in which all models did equally well.
 _EQUAL_YEARS = 5.0
 # The quantiles at 2%, 6%, ..., 98%, each of which stands for an equal share.
 _EVERY = slice(3, None, 8)
@@ -18,18 +30,18 @@ _EVERY = slice(3, None, 8)
 
 @dataclass(frozen=True)
 class Weights:
-    """In the order of the ledger's models: from all the folds, and for each fold from earlier years only."""
+    """In the order of the scored models: from all the folds, and for each fold from earlier years only."""
 
     final: list[float]
     by_fold: list[list[float]]
 
 
-def learn_weights(ledger: Ledger, folds: Sequence[Fold], shock_years: Sequence[int]) -> Weights:
-    count = len(ledger.models)
-    scored = ledger.folds if count > 1 else []
+def learn_weights(results: FoldResults, folds: Sequence[Fold], shock_years: Sequence[int]) -> Weights:
+    count = len(results.models)
+    scored = results.folds if count > 1 else []
     # A declared shock says nothing about which model forecasts ordinary years well.
     evidence = [
-        e for fold in scored for e in gather_evidence(ledger.predictions(fold)) if e.year not in shock_years
+        e for fold in scored for e in gather_evidence(results.predictions(fold)) if e.year not in shock_years
     ]
     earlier = ([e for e in evidence if e.year <= fold.train[-1]] for fold in folds)
     return Weights(
@@ -71,8 +83,8 @@ def stacking_weights(evidence: Sequence[Evidence], models: int) -> np.ndarray:
     scale = np.mean(to_outcome) or 1.0
 
     def crps(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        pull = between @ weights
-        return weights @ (to_outcome - pull / 2) / scale, (to_outcome - pull) / scale
+        distances = between @ weights
+        return weights @ (to_outcome - distances / 2) / scale, (to_outcome - distances) / scale
 
     total = optimize.LinearConstraint(np.ones(models), 1, 1)
     best = optimize.minimize(
@@ -81,3 +93,34 @@ def stacking_weights(evidence: Sequence[Evidence], models: int) -> np.ndarray:
     best = np.maximum(best, 0) / np.maximum(best, 0).sum()
     years = len({e.year for e in evidence})
     return (years * best + _EQUAL_YEARS * equal) / (years + _EQUAL_YEARS)
+
+
+def stacked_forecast(
+    data: xr.Dataset,
+    models: Mapping[str, Model],
+    weights: pd.Series,
+    plan: Plan,
+    horizon: int,
+    draws: int,
+    exposure: Any,
+    progress: bool,
+    caveats: list[str],
+) -> Forecast:
+    counts = dict(zip(weights.index, share_draws(weights.to_numpy(), draws).tolist(), strict=True))
+    options = {**plan.forecast, "exposure": exposure}
+    for model in (models[label] for label, count in counts.items() if count):
+        check_options(model, model.prepare_data(data), plan.sampler.method, horizon, **options)
+    sampler, parts, warnings = replace(plan.sampler, progress=progress), {}, list(caveats)
+    seeds = np.random.SeedSequence(plan.seed).generate_state(len(counts)).tolist()
+    for (label, count), seed in zip(counts.items(), seeds, strict=True):
+        if count:
+            fit = fit_with(data, models[label], sampler, seed, plan.shock_years)
+            forecast = fit.forecast(horizon, draws=count, **options)
+            (parts[label],) = projections_of(forecast).values()
+            warnings.extend(forecast.warnings)
+    return Forecast(parts, plan.seed, warnings)
+
+
+def share_draws(weights: np.ndarray, draws: int) -> np.ndarray:
+    """Whole numbers of draws in proportion to the weights."""
+    return np.diff(np.rint(np.cumsum([0, *weights]) * draws).astype(int))

@@ -1,6 +1,7 @@
 """One model on one fold: the unit of work that is spread over processes."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,10 +15,35 @@ from bayesmort.forecasting.options import Options, check_options
 from bayesmort.forecasting.projection import Projection
 from bayesmort.inference.threads import one_thread
 from bayesmort.models import Model
-from bayesmort.validation.outcome import Failed, Finished, Outcome
-from bayesmort.validation.plan import Plan
+from bayesmort.models.solving import Settings
+from bayesmort.validation.fold_results import Failed, Finished, Outcome
 from bayesmort.validation.predictions import from_draws
 from bayesmort.validation.splits import Fold
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything but the data, the models and the years that decides a fold's result."""
+
+    sampler: Settings
+    seed: int
+    shock_years: tuple[int, ...]
+    forecast: dict[str, Any]
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "sampler": self.sampler.as_json(),
+            "seed": self.seed,
+            "shock_years": self.shock_years,
+            "forecast": self.forecast,
+        }
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> "Plan":
+        return cls(
+            Settings(**saved["sampler"]), saved["seed"], tuple(saved["shock_years"]), saved["forecast"]
+        )
+
 
 FORECAST_DRAWS = 1000
 _TIES_STREAM = 9

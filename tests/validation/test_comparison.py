@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import stats
 
 import bayesmort as bm
-from bayesmort.validation.comparison import standard_error
+from bayesmort.validation.scores import standard_error
 from bayesmort.validation.stacking import Evidence, gather_evidence, stacking_weights
 
 

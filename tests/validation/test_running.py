@@ -13,8 +13,7 @@ import pytest
 import bayesmort as bm
 from bayesmort.models.solving import Settings
 from bayesmort.validation import running
-from bayesmort.validation.plan import Plan
-from bayesmort.validation.task import Task
+from bayesmort.validation.task import Plan, Task
 
 PATIENCE = 300
 

@@ -165,6 +165,11 @@ class LifeTable(Displayed):
         return cls(from_hazard(a + b * c ** age.astype(float) * (c - 1) / np.log(c)), name=name)
 
     @property
+    def name(self) -> str | None:
+        """The table's name, if it has one."""
+        return self._name
+
+    @property
     def ages(self) -> range:
         """The table's ages."""
         labels = self._qx["age"].values

@@ -1,17 +1,20 @@
 """`bayesmort cv`."""
 
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import xarray as xr
 
 from bayesmort import plot
-from bayesmort.cli import summaries
-from bayesmort.cli.cluster import dask_client
-from bayesmort.cli.options import SAMPLER, chosen_models, compared_by_default, forecast_options, given
+from bayesmort.cli import flags, summaries
+from bayesmort.cli.options import chosen_models, compared_by_default, forecast_options, given
 from bayesmort.cli.output import CV_FILES, Folder
+from bayesmort.cli.parser import UsageError
 from bayesmort.cli.source import read_data
 from bayesmort.cli.terminal import Terminal
+from bayesmort.inference.threads import available_cores
 from bayesmort.models import Model
 from bayesmort.validation import CrossValidation, cross_validate
 
@@ -36,9 +39,39 @@ def validate(
     args: Namespace, terminal: Terminal, data: xr.Dataset, models: dict[str, Model], folds: dict[str, Any]
 ) -> CrossValidation:
     """Cross-validate as the flags say, and print the scores."""
-    options = given(args, "seed", "shock_years", "levels", "checkpoint", *SAMPLER) | forecast_options(args)
+    options = given(args, "seed", "shock_years", "levels", "checkpoint", *flags.SAMPLER) | forecast_options(
+        args
+    )
     terminal.begin(f"Cross-validating {', '.join(models)}")
-    with dask_client(args.dask) as client:
+    with _dask_client(args.dask) as client:
         cv = cross_validate(data, models, executor=client, progress=terminal.progress, **folds, **options)
     terminal.show(summaries.of_scores(cv))
     return cv
+
+
+_SECONDS_TO_CONNECT = 10
+
+
+@contextmanager
+def _dask_client(address: str | None) -> Iterator[Any]:
+    """A client of the scheduler at `address`, or of a new "local" cluster; None without an address."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client, LocalCluster
+    except ImportError:
+        raise UsageError("--dask needs Dask. Install it with: pip install 'bayesmort[dask]'") from None
+    with ExitStack() as stack:
+        scheduler: Any = address
+        if address == "local":
+            private = {"host": "127.0.0.1", "dashboard_address": None}
+            cluster = LocalCluster(n_workers=available_cores(), threads_per_worker=1, **private)
+            scheduler = stack.enter_context(cluster)
+        try:
+            client = stack.enter_context(Client(scheduler, timeout=_SECONDS_TO_CONNECT))
+        except (OSError, ValueError):
+            raise ConnectionError(
+                f"No Dask scheduler answers at {address!r}. Give one like tcp://host:8786, or 'local'."
+            ) from None
+        yield client

@@ -6,23 +6,14 @@ from typing import Any
 
 import xarray as xr
 
-from bayesmort.cli import summaries
+from bayesmort.cli import flags, summaries
 from bayesmort.cli.commands.cv import validate
-from bayesmort.cli.options import (
-    LIFE_TABLE,
-    PAYMENTS,
-    SAMPLER,
-    chosen_models,
-    compared_by_default,
-    forecast_options,
-    given,
-    refuse_flags,
-)
+from bayesmort.cli.options import chosen_models, compared_by_default, forecast_options, given, refuse_flags
 from bayesmort.cli.output import CV_FILES, FORECAST_FILES, Folder, save_fit
 from bayesmort.cli.parser import UsageError
 from bayesmort.cli.source import read_data
 from bayesmort.cli.terminal import Terminal
-from bayesmort.errors import DataError, check_count, check_levels, noting_warnings
+from bayesmort.errors import DataError, Message, check_count, check_levels, noting_warnings
 from bayesmort.fitting import Fit
 from bayesmort.fitting import fit as fit_model
 from bayesmort.fitting.api import prepare
@@ -31,28 +22,19 @@ from bayesmort.forecasting.options import check_options
 from bayesmort.models import Model
 from bayesmort.models.solving import Settings
 from bayesmort.report import sentences
-from bayesmort.report.longevity import Longevity, Valuation
+from bayesmort.report.longevity import LEFT_OUT, Longevity, Valuation
 from bayesmort.report.page import Findings, render
 from bayesmort.validation import CrossValidation
 
-_FILES = (
-    "report.html",
-    "fit.nc",
-    "parameters.csv",
-    "life_expectancy.csv",
-    "annuity.csv",
-    *FORECAST_FILES,
-    *CV_FILES,
-)
+_OWN_FILES = ("report.html", "fit.nc", "parameters.csv", "life_expectancy.csv", "annuity.csv")
 _CV_FLAGS = ("train", "cv_horizon", "window", "step", "checkpoint", "dask")
-_BASELINE = "naive"
 _HORIZON, _TEST_YEARS, _TEST_PERIODS = 30, 5, 3
-_USUAL_TRAINING, _LEAST_TRAINING = 10, 6
+_USUAL_TRAINING, _MIN_TRAINING = 10, 6
 
 
 def execute(args: Namespace, terminal: Terminal) -> None:
-    out = Folder(args.out, "run", _FILES, [args.data, args.exposure])
-    with noting_warnings() as doubts:
+    out = Folder(args.out, "run", [*_OWN_FILES, *FORECAST_FILES, *CV_FILES], [args.data, args.exposure])
+    with noting_warnings() as read_warnings:
         data = read_data(args)
     terminal.show(summaries.of_data(data, terminal))
     folds = _folds(args, data.sizes["year"])
@@ -70,11 +52,11 @@ def execute(args: Namespace, terminal: Terminal) -> None:
     cv = validate(args, terminal, data, models, folds) if folds else None
     name = _best(cv, terminal) if cv else next(iter(models))
     terminal.begin(f"Fitting {name} to all the years")
-    options = given(args, "shock_years", *SAMPLER)
+    options = given(args, "shock_years", *flags.SAMPLER)
     fit = fit_model(
         data, models[name], seed=cv.seed if cv else args.seed, progress=terminal.progress, **options
     )
-    save_fit(fit, out.file("fit.nc"), doubts)
+    save_fit(fit, out.file("fit.nc"), read_warnings)
     out.table("parameters.csv", fit.summary(args.levels))
     if cv:
         out.scores(cv)
@@ -91,7 +73,7 @@ def execute(args: Namespace, terminal: Terminal) -> None:
 
     terminal.begin("Writing the report")
     command = shlex.join(["bayesmort", *args.argv, *(["--seed", str(fit.seed)] if args.seed is None else [])])
-    findings = Findings(name, fit, forecast, cv, values, summaries.account(data, terminal), command)
+    findings = Findings(name, fit, forecast, cv, values, summaries.read_log(data, terminal), command)
     page = render(findings, lambda: terminal.warnings)
     out.file("report.html").write_text(page, encoding="utf-8")
     out.finish(terminal)
@@ -105,11 +87,11 @@ def _folds(args: Namespace, years: int) -> dict[str, Any]:
     train, horizon = args.train, args.cv_horizon
     for name, value in given(args, "train", "cv_horizon").items():
         check_count(name, value)
-    if train is None and horizon is None and years <= _LEAST_TRAINING:
+    if train is None and horizon is None and years <= _MIN_TRAINING:
         refuse_flags(args, _CV_FLAGS, f"has no use: {years} years are too few to cross-validate")
         return {}
     if horizon is None:
-        horizon = max(1, min(_TEST_YEARS, years - (train or _LEAST_TRAINING)))
+        horizon = max(1, min(_TEST_YEARS, years - (train or _MIN_TRAINING)))
     if train is None:
         train = max(years - _TEST_PERIODS * horizon, min(_USUAL_TRAINING, years - horizon), 3)
     if train + horizon > years:
@@ -123,7 +105,7 @@ def _folds(args: Namespace, years: int) -> dict[str, Any]:
 def _check_before_sampling(args: Namespace, data: xr.Dataset, models: dict[str, Model]) -> None:
     """Raise for whatever would fail after the cross-validation, whichever model wins it."""
     check_levels(args.levels)
-    Settings(**given(args, *SAMPLER))
+    Settings(**given(args, *flags.SAMPLER))
     for model in models.values():
         with noting_warnings(hold=True):  # The fit and the valuation give them again.
             problem = prepare(data, model, args.method, args.shock_years or ())
@@ -134,7 +116,7 @@ def _check_before_sampling(args: Namespace, data: xr.Dataset, models: dict[str, 
 
 
 def _valuation(args: Namespace, data: xr.Dataset) -> Valuation | None:
-    payments, table = given(args, *PAYMENTS), given(args, *LIFE_TABLE)
+    payments, table = given(args, *flags.PAYMENTS), given(args, *flags.LIFE_TABLE)
     return Valuation.plan(data, args.annuity_age, args.valuation_year, payments, table)
 
 
@@ -143,14 +125,14 @@ def _horizon(args: Namespace, valuation: Valuation | None) -> int:
 
 
 def _best(cv: CrossValidation, terminal: Terminal) -> str:
-    """The model of least CRPS. The baseline lets each age drift on its own, and is no basis for a reserve."""
-    ranking = list(cv.compare().index)
-    best = next((name for name in ranking if name != _BASELINE), _BASELINE)
-    if best == _BASELINE and len(cv.models) > 1:
-        raise RuntimeError(f"Only the {_BASELINE} baseline could be cross-validated. See the warnings above.")
+    """The model of least CRPS, other than a baseline, which is no basis for a reserve."""
+    ranking = cv.compare().dropna(subset="rank").index
+    best = next((name for name in ranking if not cv.models[name].baseline), ranking[0])
+    if cv.models[best].baseline and len(cv.models) > 1:
+        raise RuntimeError(f"Only the {best} baseline could be cross-validated. See the warnings above.")
     if best != ranking[0]:
         terminal.warn(
-            f"The {_BASELINE} baseline forecast the test years better than {best}, which is used all the "
+            f"The {ranking[0]} baseline forecast the test years better than {best}, which is used all the "
             "same. Try other models with --model."
         )
     if sentences.too_narrow(cv, best):
@@ -169,6 +151,6 @@ def _forecast_and_value(args: Namespace, fit: Fit, terminal: Terminal) -> tuple[
     try:
         values = valuation.value(lifelong, forecast.years[-1])
     except DataError as error:
-        terminal.warn(f"Life expectancy and the annuity are left out. {error}")
+        terminal.warn(Message(LEFT_OUT, ". ", error))
         return forecast, None
     return forecast, values

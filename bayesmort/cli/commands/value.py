@@ -8,23 +8,14 @@ from bayesmort import plot, tables
 from bayesmort.actuarial import value_book
 from bayesmort.actuarial.portfolio.members import read_book
 from bayesmort.actuarial.risk import check_tails, risk_table
-from bayesmort.cli import summaries
-from bayesmort.cli.options import (
-    FORECAST,
-    LIFE_TABLE,
-    PAYMENTS,
-    forecast_options,
-    given,
-    refuse_flags,
-    unique,
-)
+from bayesmort.cli import flags, summaries
+from bayesmort.cli.options import forecast_options, given, refuse_flags, unique
 from bayesmort.cli.output import Folder
 from bayesmort.cli.parser import UsageError
+from bayesmort.cli.source import read_saved
 from bayesmort.cli.terminal import Terminal
-from bayesmort.errors import DataError
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
-from bayesmort.loading import load
 from bayesmort.report.longevity import last_age_read
 
 _FILES = ("value.csv", "value_by_population.csv", "cash_flows.csv", "value.png")
@@ -36,9 +27,9 @@ def execute(args: Namespace, terminal: Terminal) -> None:
     path = Path(args.mortality[0]).expanduser()
     is_saved = len(args.mortality) == 1 and (path.is_file() or path.suffix == ".nc")
     source = _forecast(args, path, terminal) if is_saved else _tables(args, terminal)
-    options = given(args, "stress", "seed", *PAYMENTS, *LIFE_TABLE)
+    options = given(args, "stress", "seed", *flags.PAYMENTS, *flags.LIFE_TABLE)
     result = value_book(args.book, source, year=args.valuation_year, **options)
-    terminal.show(summaries.of_book(result, levels, given(args, *PAYMENTS)))
+    terminal.show(summaries.of_book(result, levels, given(args, *flags.PAYMENTS)))
     if out:
         summary = result.summary(levels).rename_axis("risk")
         if result.value.size == 1:
@@ -52,20 +43,12 @@ def execute(args: Namespace, terminal: Terminal) -> None:
 
 
 def _forecast(args: Namespace, path: Path, terminal: Terminal) -> Forecast:
-    if not path.is_file():
-        raise DataError(f"There is no file {str(path)!r}. Make one with: bayesmort fit DATA --out fit.nc")
-    saved = load(path)
-    if not isinstance(saved, Fit | Forecast):
-        raise DataError(
-            f"{path} holds a cross-validation. Stack its models with 'bayesmort forecast --save-draws'."
-        )
-    terminal.show(summaries.of_data(saved.data, terminal))
-    terminal.repeat(saved.warnings)
+    remedy = "holds a cross-validation. Stack its models with 'bayesmort forecast --save-draws'."
+    saved = read_saved(str(path), Fit | Forecast, remedy, terminal)
     if isinstance(saved, Forecast):
-        refuse_flags(args, [*FORECAST, "draws"], "cannot change a saved forecast. Give the fit instead")
+        refuse_flags(args, [*flags.FORECAST, "draws"], "cannot change a saved forecast. Give the fit instead")
         forecast = saved
     else:
-        terminal.show(summaries.of_fit(saved))
         last_year = int(saved.data["year"][-1])
         year = last_year + 1 if args.valuation_year is None else args.valuation_year
         youngest = int(read_book(args.book, year)[0]["age"].min())
@@ -76,7 +59,9 @@ def _forecast(args: Namespace, path: Path, terminal: Terminal) -> Forecast:
 
 
 def _tables(args: Namespace, terminal: Terminal) -> Any:
-    refuse_flags(args, [*FORECAST, *LIFE_TABLE, "draws"], "applies to a fit, not to a published table")
+    refuse_flags(
+        args, [*flags.FORECAST, *flags.LIFE_TABLE, "draws"], "applies to a fit, not to a published table"
+    )
     named = [text.rpartition("=")[::2] for text in args.mortality]
     if len(named) > 1 and not all(population for population, _ in named):
         raise UsageError("MORTALITY is one saved file, one table, or POPULATION=TABLE for each population.")
