@@ -17,7 +17,7 @@ def check_date(name: str, value: Any) -> np.datetime64:
         day = datetime.datetime.fromisoformat(value) if isinstance(value, str) else value
         day = day.date() if isinstance(day, datetime.datetime) else day
         if isinstance(day, datetime.date | np.datetime64) and day == day:  # NaT differs from itself
-            return np.datetime64(day, "D")
+            return np.datetime64(day).astype("datetime64[D]")
     raise OptionError(name, f"must be a date written as in '2025-12-31'; got {value!r}.")
 
 

@@ -163,7 +163,7 @@ def floats(name: str, values: Any) -> np.ndarray:
 def whole_numbers(name: str, dim: str, labels: Any) -> pd.Index:
     """Labels as integers, each once. Text such as "1977", which CSV headers give, is accepted."""
     least, most = (FIRST_YEAR, LAST_YEAR) if dim.endswith("year") else (0, OLDEST_AGE)
-    labels = pd.Index(np.atleast_1d(list(labels) if np.iterable(labels) and not np.ndim(labels) else labels))
+    labels = pd.Index(np.atleast_1d(list(labels) if not np.ndim(labels) and np.iterable(labels) else labels))
     values = np.asarray(pd.to_numeric(labels, errors="coerce"), dtype=float)
     if (wrong := ~((values >= least) & (values <= most) & (values == np.floor(values)))).any():
         raise DataError(

@@ -1,6 +1,5 @@
 """Find the mortality of each population and age in a book, whatever kind of source is given."""
 
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -12,12 +11,9 @@ from bayesmort.actuarial.life.table import LifeTable
 from bayesmort.actuarial.portfolio.members import refuse
 from bayesmort.actuarial.surface import DIMS, SurfaceReader
 from bayesmort.errors import DataError, DataWarning, warn
+from bayesmort.readers.parsing import words
 
 _VALUES_A_SWEEP = 50_000_000  # 400 MB
-_SEX_OF_WORD = {
-    **dict.fromkeys(("female", "females", "women", "f"), "female"),
-    **dict.fromkeys(("male", "males", "men", "m"), "male"),
-}
 
 
 @runtime_checkable
@@ -93,7 +89,7 @@ def _swept(reader: SurfaceReader, lives: pd.DataFrame, year: int) -> Iterator[Gr
 
 def _warn_of_other_sex(table: Any, population: str) -> None:
     sex = getattr(table, "labels", {}).get("sex")
-    named = {_SEX_OF_WORD.get(word) for word in re.findall("[a-z]+", population.lower())} - {None}
+    named = set(words.sexes_named(words.words(population)).values()) - {"total"}
     if named and sex in ("female", "male") and sex not in named:
         warn(
             f"The lives in {population!r} are valued on a {sex} table. Unless you mean that, give each "

@@ -78,7 +78,7 @@ def value_book(
     year = None if year is None else check_count("year", year, 0)
     if reader and year is None:
         year = reader.surface.last_observed_year + 1
-    lives, unused = read_book(book, year)
+    lives, read = read_book(book, year)
     # The largest annuities skew the total, so their deaths are simulated. The rest add up to a normal.
     lives["simulated"] = lives["amount"].rank(method="first", ascending=False) <= _SIMULATED_LIVES
     if reader and year is not None:
@@ -86,7 +86,7 @@ def value_book(
     else:
         draws, groups = from_tables(source, lives, year)
     notes = [] if year is None else [f"Valued at the start of {year}."]
-    notes += [f"Columns not used: {', '.join(unused)}."] if unused else []
+    notes += read
     # The many small matrix products gain nothing from threads, which stall when the cores are busy.
     with threadpool_limits(1, user_api="blas"):
         return _add_up(groups, contract, draws, stress, np.random.default_rng(seed), year or 0, notes)

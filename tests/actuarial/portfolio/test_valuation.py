@@ -116,13 +116,13 @@ def test_a_csv_with_birth_years_gives_the_same_value(book, rates, held, tmp_path
     ("column", "value", "message"),
     [
         ("age", 121, "Row 3 of the book is aged 121"),
-        ("age", 65.5, "Row 3 of the book has the age 65.5"),
+        ("age", 65.5, "Row 3: the age must be a whole"),
         ("age", 40, "horizon of 60 years"),
-        ("amount", "1,000", "has the amount '1,000'"),
-        ("amount", -5, "has the amount -5"),
-        ("deferral", np.nan, "has the deferral nan"),
+        ("amount", "1,000", "decimals or thousands"),
+        ("amount", -5, "Row 3: the yearly amount"),
+        ("deferral", np.nan, "Row 3: the deferral"),
         ("population", "{men}", "has the population '{men}'"),
-        ("population", None, "has no population"),
+        ("population", None, "population is missing"),
     ],
 )
 def test_a_row_that_cannot_be_valued_is_named(book, rates, held, column, value, message):
@@ -135,12 +135,11 @@ def test_a_row_that_cannot_be_valued_is_named(book, rates, held, column, value, 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "cannot be read"),
+        ("", "found nothing"),
         ("age,amount\n", "no rows"),
-        ("age;amount\n65;1\n", "separate them with commas"),
-        ("age,amount\n65,1,000\n", "cannot be read"),
+        ("age,amount\n65,1,000\n", "do not line up"),
         ("age,amount,amount\n65,1,2\n", "'amount' twice"),
-        ("age,amount\n65,1\n66\n", "Row 3 of the book has the amount nan"),
+        ("age,amount\n65,1\n66\n", "Row 3: the yearly amount"),
         ("age,birth_year,amount\n65,1950,1\n", "do not add up to 2025"),
     ],
 )
