@@ -38,6 +38,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if "matplotlib" not in sys.modules:
         os.environ["MPLBACKEND"] = "agg"  # Figures go to files, and need no display.
     terminal = Terminal(args.flags, args.quiet)
+    for flag in args.repeated:
+        terminal.warn(f"{flag} is given more than once, and only the last counts.")
+    if args.quiet and args.out is None:
+        terminal.warn("With --quiet and no --out, the results are neither shown nor written.")
     with _stopping_promptly() as stopped:
         try:
             with terminal.showing_warnings():

@@ -8,6 +8,7 @@ from typing import Any
 
 from bayesmort.cli import flags
 from bayesmort.cli.parser import UsageError
+from bayesmort.errors import DataWarning, warn
 
 
 def given(args: Namespace, *names: str) -> dict[str, Any]:
@@ -56,7 +57,11 @@ def chosen_models(args: Namespace, default: list[str]) -> dict[str, Any]:
     options = {
         name.replace("-", "_"): _value(name, text)
         for name, text in unique("--model-option", args.model_option).items()
-    } | given(args, "likelihood")
+    }
+    if args.likelihood is not None:
+        if options.get("likelihood", args.likelihood) != args.likelihood:
+            warn("--likelihood overrides --model-option likelihood.", DataWarning)
+        options["likelihood"] = args.likelihood
     known = {model.name: {field.name for field in fields(model)} - {"priors"} for model in models}
     if unknown := set(options).difference(*known.values()):
         raise UsageError(

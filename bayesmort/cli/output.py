@@ -81,7 +81,7 @@ class Folder:
             self.table(name, table)
         if forecast.indices:
             self.table("indices.csv", forecast.summary(levels, of="indices"))
-        self.figure("forecast.png", plot.forecast(forecast))
+        self.figure("forecast.png", plot.forecast(forecast, levels=levels))
 
     def scores(self, cv: CrossValidation) -> None:
         self.table("scores.csv", cv.scores())

@@ -23,12 +23,15 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
-    """The arguments, with the `argv` they came from and the `flags` of all the commands."""
+    """The arguments, with their `argv`, the `flags` of all commands, and single ones that were `repeated`."""
     parser, commands = _build()
     args, unknown = parser.parse_known_args(_attach_replacements(argv))
     command = commands[args.command]
     args.argv = list(argv)
     args.flags = {flag for each in commands.values() for flag in _flags_of(each)}
+    given = [word.partition("=")[0] for word in argv]
+    single = (action for action in command._actions if isinstance(action, argparse._StoreAction))
+    args.repeated = [flag for action in single for flag in action.option_strings if given.count(flag) > 1]
     if unknown:
         near = difflib.get_close_matches(unknown[0].partition("=")[0], _flags_of(command), 1, 0.7)
         command.error(
@@ -86,7 +89,7 @@ def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser
         "--horizon", type=int, metavar="YEARS", help="to forecast (default: 30, or what the annuity needs)"
     )
     run.add_argument("--no-cv", action="store_true", help="skip the cross-validation")
-    flags.add_levels(run, (0.8, 0.95), "of the intervals in the tables")
+    flags.add_levels(run, (0.8, 0.95), "of the intervals of the rates, the parameters and the scores")
     flags.add_reading(run)
     flags.add_fitting(run, several=True)
     flags.add_forecasting(run)
@@ -106,7 +109,7 @@ def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser
     forecast.add_argument("saved", metavar="FIT", help="a fit.nc, or a cv.nc whose models are then stacked")
     forecast.add_argument("--horizon", type=int, default=30, metavar="YEARS", help="(default: 30)")
     forecast.add_argument("--save-draws", action="store_true", help="also write forecast.nc, which is large")
-    flags.add_levels(forecast, (0.8, 0.95), "of the intervals in the tables")
+    flags.add_levels(forecast, (0.8, 0.95), "of the intervals")
     flags.add_paths(forecast)
     flags.add_forecasting(forecast)
 

@@ -12,7 +12,16 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from bayesmort.data import check_data
 from bayesmort.data.readiness import FEWEST_YEARS
-from bayesmort.errors import DataError, Option, OptionError, check_seed, noting_warnings
+from bayesmort.errors import (
+    DataError,
+    DataWarning,
+    Message,
+    Option,
+    OptionError,
+    check_seed,
+    noting_warnings,
+    warn,
+)
 from bayesmort.fitting.api import chosen_model, prepare
 from bayesmort.fitting.shocks import check_shock_years
 from bayesmort.limits import check_limit
@@ -109,6 +118,10 @@ def cross_validate(
     seed = check_seed(kept.seed if seed is None and kept else seed)
     plan = Plan(sampler, seed, check_shock_years(shock_years, data), forecast)
     _check_run(data, labelled, splits, plan)
+    for name, value in sampler.as_json().items():
+        if all(getattr(plan.sampler_for(model), name) != value for model in labelled.values()):
+            reason = f" has no effect on {', '.join(labelled)} under "
+            warn(Message(Option(name, value), reason, Option("method", method), "."), DataWarning)
     tasks = {
         (label, number): Task.of(model, fold, data, plan)
         for number, fold in enumerate(splits, 1)

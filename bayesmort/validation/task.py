@@ -1,6 +1,6 @@
 """One model on one fold: the unit of work that is spread over processes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,9 @@ from bayesmort.validation.fold_results import Failed, Finished, Outcome
 from bayesmort.validation.predictions import from_draws
 from bayesmort.validation.splits import Fold
 
+FORECAST_DRAWS = 1000
+_TIES_STREAM = 9
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -29,6 +32,13 @@ class Plan:
     seed: int
     shock_years: tuple[int, ...]
     forecast: dict[str, Any]
+
+    def sampler_for(self, model: Model, **running: Any) -> Settings:
+        """The settings that this model reads. The others are meant for other models, and need no warning."""
+        used = model.settings_used(model.fitting_method(self.sampler.method))
+        return Settings(
+            self.sampler.method, **{name: getattr(self.sampler, name) for name in used}, **running
+        )
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -43,10 +53,6 @@ class Plan:
         return cls(
             Settings(**saved["sampler"]), saved["seed"], tuple(saved["shock_years"]), saved["forecast"]
         )
-
-
-FORECAST_DRAWS = 1000
-_TIES_STREAM = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +83,7 @@ class Task:
                 training, test = self.with_enough_history()
                 options = self.options(training)
                 shock_years = [year for year in self.plan.shock_years if year in training["year"].values]
-                sampler = replace(self.plan.sampler, cores=cores)
+                sampler = self.plan.sampler_for(self.model, cores=cores)
                 fit = fit_with(training, self.model, sampler, options.seed, shock_years)
                 projection = Projection(estimate_of(fit).thinned(FORECAST_DRAWS), options)
                 projection.check()

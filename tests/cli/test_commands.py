@@ -105,3 +105,18 @@ def test_a_saved_fit_repeats_its_warnings_even_when_quiet(cli, table, book, tmp_
     assert (valued.status, valued.out) == (0, "")
     assert fitted.err.startswith("Warning: ")
     assert fitted.err in valued.err
+
+
+@pytest.mark.parametrize(
+    ("flags", "warning"),
+    [
+        ("--seed 1 --seed=2", "--seed is given more than once"),
+        ("--tune 500", "--tune 500 has no effect on cfm under --method mle."),
+        ("--quiet", "neither shown nor written"),
+        ("--likelihood poisson --model-option likelihood=binomial", "--likelihood overrides"),
+    ],
+)
+def test_a_flag_without_effect_is_warned_of(cli, csv, flags, warning):
+    result = cli("cv", csv, "--model cfm --train 14 --horizon 2 --method mle", flags)
+    assert result.status == 0
+    assert warning in result.err

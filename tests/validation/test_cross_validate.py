@@ -1,3 +1,5 @@
+import inspect
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -156,3 +158,33 @@ def test_labels_stay_text(data, quick, tmp_path):
     cv = quick(data, {"../<b>": "naive"}, train=13, checkpoint=tmp_path / "folds")
     assert "../&lt;b&gt;" in cv._repr_html_()
     assert [path.parent for path in tmp_path.rglob("*.nc")] == [tmp_path / "folds"]
+
+
+CHANGES = {
+    "train": 12,
+    "horizon": 2,
+    "window": "rolling",
+    "step": 1,
+    "seed": 2,
+    "levels": [0.5],
+    "shock_years": [2009],
+    "likelihood": "binomial",
+    "dynamics": (1, 1, 0),
+    "jump_off": "observed",
+    "sources": ["shocks"],
+    "transient_shocks": True,
+}
+UNUSED_BY_MLE = {"draws": 50, "chains": 2, "tune": 50, "thin": 2, "target_accept": 0.9}
+
+
+@pytest.mark.filterwarnings("ignore::bayesmort.ForecastWarning")
+def test_every_option_changes_the_scores_or_says_that_it_does_not(data, quick):
+    elsewhere = {"data", "models", "method", "priors", "executor", "checkpoint", "progress"}
+    assert set(inspect.signature(bm.cross_validate).parameters) == {*CHANGES, *UNUSED_BY_MLE, *elsewhere}
+    usual = quick(data).scores()
+    assert [
+        name for name, value in CHANGES.items() if quick(data, **{name: value}).scores().equals(usual)
+    ] == []
+    with pytest.warns(bm.DataWarning, match="no effect on cfm under method='mle'") as caught:
+        quick(data, **UNUSED_BY_MLE)
+    assert [warning.message.options[0].name for warning in caught] == list(UNUSED_BY_MLE)

@@ -38,7 +38,7 @@ def execute(args: Namespace, terminal: Terminal) -> None:
         out.table("value.csv", summary.rename(columns={"lower": "lower_95", "upper": "upper_95"}))
         out.table("value_by_population.csv", risk_table(result.by_population, levels))
         out.table("cash_flows.csv", risk_table(result.cash_flows, ()))
-        out.figure("value.png", plot.value(result))
+        out.figure("value.png", plot.value(result, level=max(levels)))
         out.finish(terminal)
 
 
