@@ -1,8 +1,16 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST := .venv-lowest
 
-.PHONY: demo test test-slow lint bench calibration notebooks
+# The outside data for tests, benchmarks and notebooks: see docs/contributing.md.
+BAYESMORT_TEST_DATA ?= $(abspath ../shared)
+ifneq ($(wildcard $(BAYESMORT_TEST_DATA)/data),)
+export BAYESMORT_TEST_DATA
+export BAYESMORT_DATA ?= $(BAYESMORT_TEST_DATA)/data
+endif
+
+.PHONY: demo test test-slow test-lowest lint docs bench calibration notebooks
 
 demo: $(VENV)/.installed-demo
 	$(BIN)/bayesmort run denmark --out demo
@@ -13,11 +21,22 @@ test: $(VENV)/.installed-test
 test-slow: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -m slow $(PYTEST_ARGS)
 
+# The lowest version of each dependency that pyproject.toml allows. The test tools have no bounds, and follow.
+test-lowest: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --requirements pyproject.toml --extra dask
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --editable '.[test]'
+	$(LOWEST)/bin/python -m pytest $(or $(PYTEST_ARGS),-n 2 --dist loadfile)
+
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs/site . site
 
 bench: $(VENV)/.installed-demo
 	$(BIN)/python benchmarks/speed.py

@@ -105,7 +105,8 @@ def public_objects(name, thing):
     if inspect.ismodule(thing):
         for member in thing.__all__:
             yield from public_objects(f"{name}.{member}", getattr(thing, member))
-    elif inspect.isclass(thing):
+    # The methods of models and their terms are hooks for the other packages, not for users.
+    elif inspect.isclass(thing) and not name.startswith(("bm.models.", "bm.Prior")):
         ours = [base for base in thing.__mro__ if base.__module__.startswith("bayesmort.")]
         for member in sorted({member for base in ours for member in vars(base) if member[0] != "_"}):
             value = getattr(thing, member)
