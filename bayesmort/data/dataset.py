@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesmort.errors import DataError
+from bayesmort.errors import DataError, Message, Option
 from bayesmort.limits import check_limit
 
 DIMS = ("population", "age", "year")
@@ -52,12 +52,27 @@ def observed_rates(data: xr.Dataset) -> xr.DataArray:
     return data[rate_name(data)]
 
 
+def wanted_cells(data: xr.Dataset) -> xr.DataArray | bool:
+    return data["weight"] != 0 if "weight" in data else True
+
+
 def age_labels(data: xr.Dataset | xr.DataArray) -> list[str]:
     """Labels such as "0", "1-4" and "110+"."""
     return [
         f"{age}+" if np.isinf(width) else str(age) if width == 1 else f"{age}-{age + int(width) - 1}"
         for age, width in zip(data["age"].values, data["age_width"].values, strict=True)
     ]
+
+
+def describe_data(data: xr.Dataset) -> str:
+    labels, ages, years = data["population"].values, age_labels(data), data["year"].values
+    populations = ", ".join(labels) if len(labels) <= 3 else f"{len(labels)} populations"
+    return f"{populations}; ages {ages[0]} to {ages[-1]}; {years[0]}-{years[-1]}"
+
+
+def dropping(dim: str, labels: Any) -> Option:
+    """For a message: how to leave out some populations or ages."""
+    return Option("drop", {dim: labels}, f"data.drop_sel({dim}={labels!r})")
 
 
 def describe_cells(mask: xr.DataArray) -> str:
@@ -155,14 +170,18 @@ def _age_widths(data: xr.Dataset) -> np.ndarray:
 def _check_values(data: xr.Dataset) -> None:
     def refuse(mask: xr.DataArray, fault: str, remedy: str) -> None:
         if mask.any():
-            raise DataError(f"{fault} at {describe_cells(mask)}. {remedy}.")
+            raise DataError(f"{fault} at {describe_cells(mask)}. ", remedy, ".")
 
     mend = "Correct the value, or set it to NaN to mark the cell as missing"
     for name, values in data.data_vars.items():
         refuse(abs(values) == np.inf, f"'{name}' is infinite", mend)
         refuse(values < 0, f"'{name}' is negative", mend)
     if "qx" in data:
-        refuse(data["qx"] > 1, "'qx' is above 1", "For rates per 1,000, read the file with scale=1000")
+        refuse(
+            data["qx"] > 1,
+            "'qx' is above 1",
+            Message("For rates per 1,000, read with ", Option("scale", 1000)),
+        )
     rates = observed_rates(data)
     if rates.isnull().all():
         raise DataError("Every cell of the data is missing. Check the selection that made them.")

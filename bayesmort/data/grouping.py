@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.data.dataset import DIMS, check_data, describe_cells, rate_name
-from bayesmort.errors import DataError, DataWarning, warn
+from bayesmort.errors import DataError, DataWarning, Option, warn
 
 
 def group_ages(data: xr.Dataset, edges: Iterable[float]) -> xr.Dataset:
@@ -47,7 +47,8 @@ def _checked_edges(data: xr.Dataset, edges: Iterable[float]) -> np.ndarray:
     bounds = np.asarray(list(edges), dtype=float)
     if bounds.ndim != 1 or bounds.size < 2 or not (np.diff(bounds) > 0).all():
         raise DataError(
-            f"edges must be two or more rising ages, such as [0, 1, 5, 10]; got {bounds.tolist()}."
+            Option("group_ages", text="edges"),
+            f" must be two or more rising ages, such as [0, 1, 5, 10]; got {bounds.tolist()}.",
         )
     starts = data["age"].values
     ends = starts + data["age_width"].values

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from bayesmort.errors import DataError
+from bayesmort.errors import DataError, Option
 
 SEXES = ("female", "male", "total")
 
@@ -29,7 +29,9 @@ def choose_sexes(present: Sequence[str], sex: str | None, source: str) -> list[s
     if sex is None:
         return available[:2]
     if not isinstance(sex, str) or sex.lower() not in available:
-        raise DataError(f"sex must be {' or '.join(map(repr, available))} for {source}; got {sex!r}.")
+        raise DataError(
+            Option("sex"), f" must be {' or '.join(map(repr, available))} for {source}; got {sex!r}."
+        )
     return [sex.lower()]
 
 

@@ -11,8 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort import storage
-from bayesmort.data.dataset import rate_name
-from bayesmort.data.description import describe_data
+from bayesmort.data.dataset import describe_data, rate_name
 from bayesmort.display import Displayed, Overview
 from bayesmort.errors import check_choice, check_count, check_levels, check_seed, noting_warnings
 from bayesmort.fitting import checks

@@ -10,8 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort import actuarial, storage
-from bayesmort.data.dataset import observed_rates, rate_name
-from bayesmort.data.description import describe_data
+from bayesmort.data.dataset import describe_data, observed_rates, rate_name
 from bayesmort.display import Displayed, Overview
 from bayesmort.errors import check_choice, check_levels
 from bayesmort.forecasting.draws import draw_coords, draws_array, summarise

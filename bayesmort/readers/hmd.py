@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 
 import xarray as xr
 
-from bayesmort.errors import DataError
+from bayesmort.errors import DataError, Option
 from bayesmort.readers.detection.header import find_header
 from bayesmort.readers.formats.delimited import text_grid
 from bayesmort.readers.formats.files import Archive, read_bytes
@@ -78,7 +78,9 @@ def _index(members: list[str], location: Path) -> dict[tuple[str, str, str], lis
     if not files:
         raise DataError(
             f"{location} holds no HMD files named like AUT.Deaths_1x1.txt and AUT.Exposures_1x1.txt. "
-            "Read other files with bayesmort.read."
+            "Read other files with ",
+            Option("read", text="bayesmort.read"),
+            ".",
         )
     return files
 
@@ -92,8 +94,9 @@ def _codes(
     )
     if (absent := [code for code in wanted if str(code).upper() not in present]) or not wanted:
         raise DataError(
-            f"{location} has no files for {listing(absent) or 'an empty list'}. "
-            f"Choose countries among {listing(present.values(), 60)}."
+            f"{location} has no files for {listing(absent) or 'an empty list'}. Choose ",
+            Option("countries"),
+            f" among {listing(present.values(), 60)}.",
         )
     return [present[code.upper()] for code in wanted]
 
@@ -109,5 +112,7 @@ def _choose(
             return {part: members[0] for part, members in chosen.items()}
     code, kind = next((code, kind) for code in codes for kind in _KINDS if (code, kind, "1x1") not in files)
     raise DataError(
-        f"{location} has no {code}.{kind.title()}_1x1.txt. Add it, or leave {code} out with countries=."
+        f"{location} has no {code}.{kind.title()}_1x1.txt. Add it, or leave {code} out with ",
+        Option("countries", ...),
+        ".",
     )

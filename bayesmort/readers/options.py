@@ -12,6 +12,7 @@ from bayesmort.errors import DataError, Message, Option
 from bayesmort.readers.parsing.cells import Cell, as_text, clean
 
 HEADER_WITHIN = 200  # rows from the top
+READ_HMD = Option("read_hmd", text="bayesmort.read_hmd")
 KEY_ROLES = ("age", "year", "sex", "population", "age_width", "measure")
 VALUE_ROLES = ("deaths", "exposure", "initial_exposure", "mx", "qx", "weight", "value")
 
@@ -41,11 +42,16 @@ class Options:
         _check_among("period", self.period, ("middle",))
         _check_among("open_age", self.open_age, (True, False))
         _check_among("decimal", self.decimal, (".", ","))
-        self._check_scale()
-        self._check_encoding()
+        scale: Any = self.scale
+        if scale is not None and not (isinstance(scale, numbers.Real) and 0 < float(scale) < math.inf):
+            raise DataError(Option("scale"), f" must be a positive number, such as 1000; got {scale!r}.")
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except (LookupError, TypeError):
+            raise DataError(Option("encoding"), f" must be like 'cp1250'; got {self.encoding!r}.") from None
         self.columns = {role: _texts(names) for role, names in _mapping("columns", self.columns).items()}
         for role in self.columns:
-            _check_among("Each key of columns", role, KEY_ROLES + VALUE_ROLES)
+            _check_among(Message("Each key of ", Option("columns")), role, KEY_ROLES + VALUE_ROLES)
         self.where = {name: _texts(values) for name, values in _mapping("where", self.where).items()}
         if self.sex is not None:
             self.where["sex"] = _texts(self.sex)
@@ -55,35 +61,18 @@ class Options:
         if self.measure is None and len(named_rates) == 1:
             self.measure = named_rates[0]
 
-    def _check_scale(self) -> None:
-        scale: Any = self.scale
-        if scale is not None and not (isinstance(scale, numbers.Real) and 0 < float(scale) < math.inf):
-            raise DataError(
-                f"scale must be a positive number, such as 1000 for rates per 1,000; got {scale!r}."
-            )
-
-    def _check_encoding(self) -> None:
-        try:
-            codecs.lookup(self.encoding or "utf-8")
-        except (LookupError, TypeError):
-            raise DataError(f"encoding must be a name such as 'cp1250'; got {self.encoding!r}.") from None
-
 
 @dataclass
 class ReadLog:
     """Every decision taken while reading. The warnings are issued once the read has succeeded."""
 
-    lines: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    lines: dict[Message, bool] = field(default_factory=dict)  # whether each is a warning
 
-    def note(self, line: str) -> None:
-        if line not in self.lines:
-            self.lines.append(line)
+    def note(self, *pieces: object) -> None:
+        self.lines.setdefault(Message(*pieces), False)
 
-    def warn(self, line: str) -> None:
-        if line not in self.warnings:
-            self.warnings.append(line)
-        self.note(line)
+    def warn(self, *pieces: object) -> None:
+        self.lines[Message(*pieces)] = True
 
 
 def advice(template: str, **values: Any) -> Message:
@@ -110,12 +99,15 @@ def listing(items: Iterable[Any], most: int = 8) -> str:
 
 def _check_among(name: str, value: Any, allowed: tuple[Any, ...]) -> None:
     if value is not None and value not in allowed:
-        raise DataError(f"{name} must be {' or '.join(map(repr, allowed))}; got {value!r}.")
+        raise DataError(
+            name if isinstance(name, Message) else Option(name),
+            f" must be {' or '.join(map(repr, allowed))}; got {value!r}.",
+        )
 
 
 def _mapping(name: str, value: Any) -> dict[str, Any]:
     if value is not None and not isinstance(value, Mapping):
-        raise DataError(f"{name} must be a dict; got {value!r}.")
+        raise DataError(Option(name), f" must be a dict; got {value!r}.")
     return {as_text(clean(key)): item for key, item in (value or {}).items()}
 
 

@@ -5,24 +5,24 @@ import re
 import pandas as pd
 import xarray as xr
 
-from bayesmort.data.dataset import age_labels, check_data
-from bayesmort.data.readiness import check_scale
-from bayesmort.data.totals import apparent_totals
-from bayesmort.errors import DataError, DataWarning, warn
+from bayesmort.data.dataset import age_labels, check_data, dropping
+from bayesmort.data.plausibility import apparent_totals, check_scale
+from bayesmort.errors import DataError, DataWarning, Option, warn
 from bayesmort.readers.detection.columns import Layout, is_by_age, read_layout
 from bayesmort.readers.detection.context import Context, contexts_of
 from bayesmort.readers.detection.header import Table, tables_in
 from bayesmort.readers.detection.rows import data_rows
-from bayesmort.readers.options import Options, ReadLog, listing
+from bayesmort.readers.options import Options, ReadLog, advice, listing
 from bayesmort.readers.parsing import words
 from bayesmort.readers.parsing.cells import Grid, as_text, filled
 from bayesmort.readers.parsing.labels import parse_age, parse_year
 from bayesmort.readers.parsing.numbers import is_number
 from bayesmort.readers.tidy.assembly import assemble, match_labels
 from bayesmort.readers.tidy.axes import settle_ages, settle_years
-from bayesmort.readers.tidy.measures import choose_measures, with_values
-from bayesmort.readers.tidy.observations import table_records
+from bayesmort.readers.tidy.measures import choose_measures
+from bayesmort.readers.tidy.observations import table_observations
 from bayesmort.readers.tidy.selection import check_names, select_populations, split_filters
+from bayesmort.readers.tidy.values import with_values
 
 
 def dataset_from(sources: list[list[Grid]], options: Options) -> xr.Dataset:
@@ -35,9 +35,8 @@ def dataset_from(sources: list[list[Grid]], options: Options) -> xr.Dataset:
     contexts = [context for group in by_source for context in contexts_of(group, options)]
     codes = {context.alias: context.population for context in contexts if context.alias}
     for context in contexts:
-        context.population = (
-            context.population if context.alias else codes.get(context.population, context.population)
-        )
+        if not context.alias:
+            context.population = codes.get(context.population, context.population)
     check_names(tables, options)
     layouts = [read_layout(table, options, log) for table in tables]
     by_column, by_axis = split_filters(tables, layouts, options, log)
@@ -47,28 +46,28 @@ def dataset_from(sources: list[list[Grid]], options: Options) -> xr.Dataset:
         rows = data_rows(table, layout, by_column[number], log)
         remarks += table.title + rows.remarks
         if rows.index.size:
-            part = table_records(table, layout, rows, context, options, log)
+            part = table_observations(table, layout, rows, context, options, log)
             parts.append(_of_given_measure(part, table).assign(table=number))
     if not parts:
         raise DataError(
             f"{tables[0].grid.name} has no rows of data{' that where keeps' if options.where else ''}."
         )
-    records = pd.concat(parts, ignore_index=True)
-    _check_options_apply(records, tables, options)
-    records = choose_measures(match_labels(records, log), tables, options, log)
-    records = select_populations(records, by_axis, log)
-    records = settle_years(records, by_axis.get("year"), tables, options, log)
-    records = with_values(records, tables, options, log)
-    records = settle_ages(records, by_axis.get("age"), tables, options, log)
-    data = check_data(assemble(records, tables, log))
+    obs = pd.concat(parts, ignore_index=True)
+    _check_options_apply(obs, tables, options)
+    obs = choose_measures(match_labels(obs, log), tables, options, log)
+    obs = select_populations(obs, by_axis, log)
+    obs = settle_years(obs, by_axis.get("year"), tables, options, log)
+    obs = with_values(obs, tables, options, log)
+    obs = settle_ages(obs, by_axis.get("age"), tables, options, log)
+    data = check_data(assemble(obs, tables, log))
     for message in check_scale(data):
         log.warn(message)
-    _warn_of_units(remarks, records, options, log)
+    _warn_of_units(remarks, obs, options, log)
     _warn_of_snapshots(tables, log)
     _warn_of_labels(data, tables, options, log)
-    for message in log.warnings:
+    for message in (line for line, is_warning in log.lines.items() if is_warning):
         warn(message, DataWarning)
-    lines = [*_describe_tables(tables, layouts, contexts, records), *log.lines, _describe_result(data)]
+    lines = [*_describe_tables(tables, layouts, contexts, obs), *log.lines, _describe_result(data)]
     return data.assign_attrs(read="\n".join(lines))
 
 
@@ -88,7 +87,7 @@ def _tables(grids: list[Grid], options: Options, log: ReadLog) -> list[Table]:
         report = log.warn if max(map(_count_numbers, skipped)) > 100 else log.note
         report(f"No table by age was found on the sheets {listing(grid.sheet for grid in skipped)}.")
     if not grids:
-        raise DataError("The workbook has no visible sheet. Name one with sheet=.")
+        raise DataError("The workbook has no visible sheet. Name one with ", Option("sheet", ...), ".")
     return [table for tables in found for table in tables]
 
 
@@ -102,49 +101,54 @@ def _no_table(grid: Grid) -> DataError:
     widest = max(map(filled, grid.rows[:30]), key=len)
     return DataError(
         f"{grid.name} has no header that names an age column or lists years, followed by rows of data; found "
-        f"{listing(widest)}. Add a header, or name its columns with columns={{'age': ..., 'year': ...}}."
+        f"{listing(widest)}. ",
+        advice("Add a header, or name its columns with {columns}.", columns={"age": ..., "year": ...}),
     )
 
 
-def _check_options_apply(records: pd.DataFrame, tables: list[Table], options: Options) -> None:
+def _check_options_apply(obs: pd.DataFrame, tables: list[Table], options: Options) -> None:
     """An argument that is silently ignored would leave the user believing in a filter."""
     if options.sheet and all(table.grid.kind == "text" for table in tables):
-        raise DataError(f"sheet applies to workbooks and R files, but {tables[0].grid.name} is text.")
+        raise DataError(
+            Option("sheet"), f" applies to workbooks and R files, but {tables[0].grid.name} is text."
+        )
     years = {span[0] for span in map(parse_year, options.years) if span}
     ages = {age.start for age in map(parse_age, options.ages) if age}
-    for axis, given, found in (("year", years, records["first"]), ("age", ages, records["age"])):
+    for axis, given, found in (("year", years, obs["first"]), ("age", ages, obs["age"])):
         if given and not found.dropna().isin([*given, -1]).all():
             raise DataError(
-                f"{axis}s labels a source that has no {axis}s of its own, but this one has. "
-                f"To keep some of them, use where={{{axis!r}: ...}}."
+                Option(f"{axis}s"),
+                f" labels a source that has no {axis}s of its own, but this one has. ",
+                advice("To keep some of them, use {where}.", where={axis: ...}),
             )
 
 
-def _of_given_measure(records: pd.DataFrame, table: Table) -> pd.DataFrame:
+def _of_given_measure(obs: pd.DataFrame, table: Table) -> pd.DataFrame:
     """From a source passed as one measure, such as the exposure, take that measure alone."""
     if not (given := table.grid.measure):
-        return records
+        return obs
     alike = {"exposure": ["initial_exposure", "size"], "mx": ["rate"], "qx": ["rate"]}.get(given, [])
     for measure in [given, *alike]:
-        if len(part := records[records["measure"] == measure]):
+        if len(part := obs[obs["measure"] == measure]):
             return part if measure == "initial_exposure" else part.assign(measure=given)
     raise DataError(
-        f"{table.grid.name} is passed as the {given}, but holds {listing(records['measure'])}. "
-        f"Pass another, or name the column with columns={{{given!r}: ...}}."
+        f"{table.grid.name} is passed as the {given}, but holds {listing(obs['measure'])}. ",
+        advice("Pass another, or name the column with {columns}.", columns={given: ...}),
     )
 
 
-def _warn_of_units(remarks: list[str], records: pd.DataFrame, options: Options, log: ReadLog) -> None:
-    if options.scale is not None or (records["unit"] != 1).any():
+def _warn_of_units(remarks: list[str], obs: pd.DataFrame, options: Options, log: ReadLog) -> None:
+    if options.scale is not None or (obs["unit"] != 1).any():
         return
-    counts = (records["measure"] == "deaths").any()
+    counts = (obs["measure"] == "deaths").any()
     for remark in remarks:
         _, unit, is_rate = words.split_unit(remark.replace("%", ""))
         if unit > 100 and is_rate != counts and len(remark) < 120:
-            remedy = "Multiply any counts that are in thousands" if counts else f"If so, pass scale={unit:g}"
+            remedy = "Multiply any counts that are in thousands" if counts else "If so, pass {scale}"
             log.warn(
-                f"The file's remark {remark!r} may give a unit, which is not applied. {remedy}; scale=1 "
-                "confirms that there is none."
+                f"The file's remark {remark!r} may give a unit, which is not applied. ",
+                advice(remedy, scale=int(unit)),
+                advice("; {scale} confirms that there is none.", scale=1),
             )
             return
 
@@ -165,8 +169,9 @@ def _warn_of_labels(data: xr.Dataset, tables: list[Table], options: Options, log
     for label in apparent_totals(data):
         log.warn(
             f"Population {label!r} looks like the total of the others, so a joint fit would count the same "
-            f"deaths twice. Leave it out with data.drop_sel(population={label!r}), unless it is to be the "
-            "reference population."
+            "deaths twice. Unless it is to be the reference population, leave it out with ",
+            dropping("population", label),
+            ".",
         )
     guessed = any(
         remark.startswith(("cp1252", "latin-1")) for table in tables for remark in table.grid.remarks
@@ -174,16 +179,16 @@ def _warn_of_labels(data: xr.Dataset, tables: list[Table], options: Options, log
     accented = [label for label in data["population"].values if not label.isascii()]
     if guessed and accented and not options.encoding:
         log.warn(
-            f"The file is not UTF-8 and was read as Western European. If {listing(accented, 3)} is misspelt, "
-            "name the encoding, as in encoding='cp1250'."
+            f"The file was read as Western European, not UTF-8. If {listing(accented, 3)} is misspelt, ",
+            advice("name the encoding, as in {encoding}.", encoding="cp1250"),
         )
 
 
 def _describe_tables(
-    tables: list[Table], layouts: list[Layout], contexts: list[Context], records: pd.DataFrame
+    tables: list[Table], layouts: list[Layout], contexts: list[Context], obs: pd.DataFrame
 ) -> list[str]:
     """One line for each kind of table: a workbook's sheets are usually alike."""
-    used = records[["table", "column", "measure"]].drop_duplicates()
+    used = obs[["table", "column", "measure"]].drop_duplicates()
     kinds: dict[str, list[str]] = {}
     for number, part in used.groupby("table"):
         table, layout = tables[number], layouts[number]

@@ -88,22 +88,8 @@ def read(
     >>> data.qx.sel(age=61, year=2020).item()
     0.012
     """
-    options = Options(
-        measure,
-        scale,
-        columns,
-        where,
-        sex,
-        sheet,
-        replace,
-        ages,
-        years,
-        period,
-        open_age,
-        decimal,
-        encoding,
-        header_finder=find_header,
-    )
+    given = {name: value for name, value in locals().items() if name not in ("source", "exposure")}
+    options = Options(**given, header_finder=find_header)
     if isinstance(source, xr.Dataset):
         if exposure is not None or options != Options(header_finder=find_header):
             raise DataError("A Dataset takes no options. Select from it with .sel instead.")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesmort.data.description import describe_data
+from bayesmort.data.dataset import describe_data
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
 from bayesmort.report.longevity import Longevity

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort import storage
-from bayesmort.data.description import describe_data
+from bayesmort.data.dataset import describe_data
 from bayesmort.display import Displayed, Overview
 from bayesmort.errors import (
     ConvergenceWarning,

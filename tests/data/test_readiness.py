@@ -4,7 +4,7 @@ import xarray as xr
 
 from bayesmort import DataError, DataWarning
 from bayesmort.data import DIMS, check_data, check_fit_ready
-from bayesmort.data.totals import apparent_totals
+from bayesmort.data.plausibility import apparent_totals
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesmort.errors import DataError
+from bayesmort.errors import DataError, Option
 from bayesmort.readers.detection.header import Table
-from bayesmort.readers.options import VALUE_ROLES, Options, ReadLog, listing
+from bayesmort.readers.options import VALUE_ROLES, Options, ReadLog, advice, listing
 from bayesmort.readers.parsing import words
 from bayesmort.readers.parsing.cells import as_text
 from bayesmort.readers.parsing.labels import is_age, parse_year, split_year
 from bayesmort.readers.parsing.numbers import is_missing, is_number
 
-_SURVIVORS = {"lx", "survivors", "supervivientes", "uberlebende", "survivants"}
 _SYMBOLS = {"d": "deaths", "dx": "deaths", "e": "exposure", "ex": "exposure"}
 
 
@@ -221,8 +220,8 @@ def _unnamed_key(table: Table, columns: list[Column], role: str, options: Option
     found = [at for at in range(min(across, default=0)) if _share(table, at, test) > 0.5]
     if not found:
         raise DataError(
-            f"{table.grid.name} has no column of {role}s among {listing(table.headers())}. "
-            f"Name it with columns={{{role!r}: ...}}."
+            f"{table.grid.name} has no column of {role}s among {listing(table.headers())}. ",
+            advice("Name it with {columns}.", columns={role: ...}),
         )
     at = found[-1]
     if role == "age" and not table.labels[at]:
@@ -234,8 +233,8 @@ def _unnamed_key(table: Table, columns: list[Column], role: str, options: Option
             )
         elif table.grid.numbered or list(table.texts(at)[:2]) == ["1", "2"]:
             log.warn(
-                f"The row labels of {table.grid.name} are taken as ages, from {table.texts(at)[0]}. "
-                "If they only number the rows, give the ages with ages=."
+                f"The row labels of {table.grid.name} are taken as ages, from {table.texts(at)[0]}. ",
+                advice("If they only number the rows, give the ages with {ages}.", ages=...),
             )
     return at
 
@@ -278,7 +277,7 @@ def _read_actuarial_symbols(table: Table, columns: list[Column], options: Option
     """Dx and Ex are observed counts, except in a life table, where nothing is."""
     symbols = {column.index: words.key(column.unknown[-1]) for column in columns if column.unknown}
     present = set(symbols.values())
-    if not present & _SURVIVORS:
+    if not any(column.measure == "survivors" for column in columns):
         if {_SYMBOLS.get(symbol) for symbol in present} >= {"deaths", "exposure"}:
             for column in columns:
                 if measure := _SYMBOLS.get(symbols.get(column.index, "")):
@@ -287,10 +286,16 @@ def _read_actuarial_symbols(table: Table, columns: list[Column], options: Option
         return
     has_rates = any(column.measure in ("mx", "qx") for column in columns)
     for column in columns:
+        if column.measure == "survivors":
+            column.measure = ""
         if "nx" in present and re.match(r"M\W*[xX]", table.name(column.index)):
             column.measure = ""  # the commutation function
         if has_rates and options.measure != "deaths" and column.measure in ("deaths", "exposure", "size"):
-            log.note("Counts in a life table are not taken as observed; measure='deaths' takes them.")
+            log.note(
+                "Counts in a life table are not taken as observed; ",
+                Option("measure", "deaths"),
+                " takes them.",
+            )
             column.measure = ""
 
 
@@ -305,9 +310,9 @@ def _unknown_numbers(table: Table, columns: list[Column], options: Options) -> l
     if not numeric or (len(numeric) > 1 and not (options.measure or table.grid.measure)):
         raise DataError(
             f"{table.grid.name} has no column known to hold deaths, exposures or rates among "
-            f"{listing(table.headers(), 15)}. Name them, as in columns={{'deaths': ..., 'exposure': ...}} "
-            "or columns={'qx': ...}. If each column is a population, say what the values are with "
-            "measure=."
+            f"{listing(table.headers(), 15)}. ",
+            advice("Name them, as in {columns}. ", columns=({"deaths": ..., "exposure": ...}, {"qx": ...})),
+            advice("If each column is a population, say what the values are with {measure}.", measure=...),
         )
     for column in numeric:
         column.measure = "value"
@@ -318,11 +323,8 @@ def _tell_apart(table: Table, values: list[Column]) -> None:
     """Where columns would fill the same cells, the rest of their headers names their populations."""
     if len({(column.measure, column.sex, column.year, column.age) for column in values}) < len(values):
         for column in values:
-            total = (
-                table.name(column.index)
-                if words.is_total(table.name(column.index)) and not column.sex
-                else ""
-            )
+            name = table.name(column.index)
+            total = name if words.is_total(name) and not column.sex else ""
             column.population = " ".join(column.unknown).strip(" _") or total
 
 

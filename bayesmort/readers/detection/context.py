@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from bayesmort.errors import DataError
 from bayesmort.readers.detection.header import Table
-from bayesmort.readers.options import Options
+from bayesmort.readers.options import Options, advice
 from bayesmort.readers.parsing import words
 from bayesmort.readers.parsing.labels import split_year
 
@@ -73,8 +73,8 @@ def _from_title(table: Table, options: Options) -> Context:
                 )
             if kind == "population size":
                 raise DataError(
-                    f"{table.grid.name} holds the population on 1 January, which is not an exposure. "
-                    "Use the Deaths file, with the Exposures file as exposure=."
+                    f"{table.grid.name} holds the population on 1 January, which is not an exposure. ",
+                    advice("Use the Deaths file, with the Exposures file as {exposure}.", exposure=...),
                 )
             sex = words.sex_mentioned(hmd[4]) or ("total" if "total" in words.words(hmd[4]) else "")
             return Context(hmd[1].strip(" ,"), sex=sex, measure=_HMD_MEASURES.get(kind, ""))

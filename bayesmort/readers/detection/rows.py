@@ -8,7 +8,7 @@ import numpy as np
 from bayesmort.errors import DataError
 from bayesmort.readers.detection.columns import Layout
 from bayesmort.readers.detection.header import Table
-from bayesmort.readers.options import ReadLog, listing
+from bayesmort.readers.options import ReadLog, advice, listing
 from bayesmort.readers.parsing import words
 from bayesmort.readers.parsing.cells import as_text, each, filled
 from bayesmort.readers.parsing.labels import TOTAL, looks_like_date, parse_age, parse_year
@@ -145,13 +145,17 @@ def unreadable_label(place: str, role: str, text: str) -> DataError:
     text = text[:60]
     if role == "age" and looks_like_date(text):
         return DataError(
-            f"{place}: {text!r} is a date. A spreadsheet has probably made it from an age group such as 1-4. "
-            f"Restore the label, or say which it was: replace={{{text!r}: '1-4'}}."
+            f"{place}: {text!r} is a date. A spreadsheet probably made it from an age group such as 1-4. ",
+            advice("Restore the label, or say which it was: {replace}.", replace={text: "1-4"}),
         )
     example = "'65', '1-4' or '85+'" if role == "age" else "'2020'"
     return DataError(
-        f"{place}: {text!r} is not {'an age' if role == 'age' else 'a year'} such as {example}. Correct it "
-        f"with replace={{{text!r}: ...}}, or name another column with columns={{{role!r}: ...}}."
+        f"{place}: {text!r} is not {'an age' if role == 'age' else 'a year'} such as {example}. ",
+        advice(
+            "Correct it with {replace}, or name another column with {columns}.",
+            replace={text: ...},
+            columns={role: ...},
+        ),
     )
 
 

@@ -12,8 +12,9 @@ from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from bayesmort.errors import DataError
+from bayesmort.errors import DataError, Option
 from bayesmort.limits import check_limit, limit
+from bayesmort.readers.options import READ_HMD
 
 _SPLIT = "Split it, or keep only the populations and years that you need"
 _PACKED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
@@ -33,7 +34,7 @@ def read_bytes(path: Path) -> bytes:
     try:
         path = path.expanduser()
         if path.is_dir():
-            raise DataError(f"{path} is a folder. Name a file, or read HMD files with bayesmort.read_hmd.")
+            raise DataError(f"{path} is a folder. Name a file, or read HMD files with ", READ_HMD, ".")
         check_limit("FILE_BYTES", path.stat().st_size, f"The size of {path.name} in bytes", _SPLIT)
         with path.open("rb") as file:
             return _bounded(file, "FILE_BYTES", f"The size of {path.name} in bytes")
@@ -106,7 +107,11 @@ def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
             line = text.count("\n", 0, text.index("\x00")) + 1
             raise DataError(f"{name} is not text, or is damaged: line {line} holds a zero byte.")
         return text, codec
-    raise DataError(f"{name} is not valid {certain}. Save it again, or name its encoding with encoding=.")
+    raise DataError(
+        f"{name} is not valid {certain}. Save it again, or name its encoding with ",
+        Option("encoding", ...),
+        ".",
+    )
 
 
 def _mend_stray_bytes(content: bytes) -> bytes:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.errors import DataError
+from bayesmort.errors import DataError, Option
 from bayesmort.readers.formats.workbook import choose_parts
 from bayesmort.readers.options import Options, listing
 
@@ -37,7 +37,9 @@ def r_frame(content: bytes, name: str, options: Options) -> tuple[str, pd.DataFr
     if not usable:
         raise DataError(f"{name} holds no demogdata, StMoMoData, data frame or matrix with dimnames.")
     if len(usable) > 1:
-        raise DataError(f"{name} holds {listing(usable)}. Choose one, as in sheet={usable[0]!r}.")
+        raise DataError(
+            f"{name} holds {listing(usable)}. Choose one, as in ", Option("sheet", usable[0]), "."
+        )
     value = objects[usable[0]]
     if isinstance(value, pd.DataFrame):
         return usable[0], value

@@ -16,7 +16,7 @@ from bayesmort.readers.formats.delimited import text_grid
 from bayesmort.readers.formats.files import Archive, read_bytes, unpack
 from bayesmort.readers.formats.rfiles import R_MAGIC, r_frame
 from bayesmort.readers.formats.workbook import sheet_grids
-from bayesmort.readers.options import Options, listing
+from bayesmort.readers.options import READ_HMD, Options, advice, listing
 from bayesmort.readers.parsing.cells import Grid, clean
 from bayesmort.readers.parsing.words import key_role
 
@@ -27,11 +27,12 @@ _FOREIGN = {
     rb"PAR1": "Parquet. Open it with pandas.read_parquet, and pass the DataFrame",
     rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML, perhaps a login page. Download the table as CSV",
 }
+_PATH = (str, os.PathLike)
 _MEASURES = {"deaths", "exposure", "mx", "qx", "weight"}
 
 
 def grids_of(source: Any, options: Options, name: str = "") -> list[Grid]:
-    if isinstance(source, str | os.PathLike):
+    if isinstance(source, _PATH):
         path = Path(source)
         return file_grids(read_bytes(path), path.name, options)
     if isinstance(source, pd.Series):
@@ -42,11 +43,7 @@ def grids_of(source: Any, options: Options, name: str = "") -> list[Grid]:
         return grids_of(source.to_dataframe(source.name or "value"), options, name or "the DataArray")
     if isinstance(source, Mapping) and source:
         return _named_grids(source, options)
-    if (
-        isinstance(source, list | tuple)
-        and source
-        and all(isinstance(item, str | os.PathLike) for item in source)
-    ):
+    if isinstance(source, list | tuple) and source and all(isinstance(one, _PATH) for one in source):
         return [grid for item in source for grid in grids_of(item, options)]
     if isinstance(source, list | tuple | np.ndarray) and np.iterable(source) and len(source):
         if getattr(source[0], "ndim", 0) == 2:
@@ -67,7 +64,9 @@ def file_grids(content: bytes, name: str, options: Options) -> list[Grid]:
         if len(archive.members) != 1:
             raise DataError(
                 f"{name} is a zip of {listing(archive.members, 4)}. Unpack it and name one file, read HMD's "
-                "zip with bayesmort.read_hmd, or save another spreadsheet format as .xlsx."
+                "zip with ",
+                READ_HMD,
+                ", or save another spreadsheet format as .xlsx.",
             )
         content, name = archive.read(archive.members[0]), PurePosixPath(archive.members[0]).name
         if content.startswith(b"PK\x03\x04"):
@@ -132,6 +131,7 @@ def _matrix_grid(matrix: Any, options: Options, name: str) -> Grid:
     if values.shape != (len(options.ages), len(options.years)):
         raise DataError(
             f"{name} has shape {values.shape}, with {len(options.ages)} ages and {len(options.years)} years "
-            "given. Label its rows with ages= and its columns with years=."
+            "given. ",
+            advice("Label its rows with {ages} and its columns with {years}.", ages=..., years=...),
         )
     return frame_grid(pd.DataFrame(values, pd.Index(options.ages, name="age"), options.years), name)

@@ -5,10 +5,10 @@ import re
 import warnings
 from typing import Any
 
-from bayesmort.errors import DataError
+from bayesmort.errors import DataError, Option
 from bayesmort.limits import check_limit
 from bayesmort.readers.formats.files import Archive
-from bayesmort.readers.options import HEADER_WITHIN, Options, listing
+from bayesmort.readers.options import HEADER_WITHIN, Options, advice, listing
 from bayesmort.readers.parsing.cells import Grid, clean
 from bayesmort.readers.parsing.words import same_label
 
@@ -44,7 +44,9 @@ def choose_parts(names: list[str], options: Options, file: str) -> list[str]:
     chosen = []
     for wanted in options.sheet:
         if not (found := [name for name in names if same_label(name, wanted)]):
-            raise DataError(f"{file} has no {wanted!r}. For sheet, choose among {listing(names, 20)}.")
+            raise DataError(
+                f"{file} has no {wanted!r}. For ", Option("sheet"), f", choose among {listing(names, 20)}."
+            )
         chosen.append(wanted if wanted in found else found[0])
     return list(dict.fromkeys(chosen)) or names
 
@@ -53,8 +55,10 @@ def _grid(sheet: Any, archive: Archive) -> Grid:
     name = f"{archive.name}, sheet {sheet.title!r}"
     if formula := _UNCALCULATED.search(archive.read(sheet._worksheet_path)):
         raise DataError(
-            f"{name}: the formula in {formula[1].decode()} has no stored result. "
-            "Open the workbook in a spreadsheet program and save it, or choose other sheets with sheet=."
+            f"{name}: the formula in {formula[1].decode()} has no stored result. ",
+            advice(
+                "Open and save it in a spreadsheet program, or choose other sheets with {sheet}.", sheet=...
+            ),
         )
     # Some programs store a wrong extent, which would cut the sheet short.
     sheet.reset_dimensions()

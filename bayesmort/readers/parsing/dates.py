@@ -5,7 +5,8 @@ import re
 from typing import NamedTuple
 
 from bayesmort.readers.parsing.cells import Cell, as_text
-from bayesmort.readers.parsing.words import fold, month_named
+from bayesmort.readers.parsing.vocabulary import fold
+from bayesmort.readers.parsing.words import month_named
 
 # Spreadsheets count days from here, once past the 29 February 1900 that they invent.
 _SERIAL_ORIGIN = datetime.date(1899, 12, 30)

@@ -7,7 +7,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from bayesmort.data.dataset import OLDEST_AGE
-from bayesmort.readers.parsing.words import fold, is_total, key, word_set
+from bayesmort.readers.parsing.vocabulary import fold, pattern
+from bayesmort.readers.parsing.words import label_meaning, month_named
 
 
 class Age(NamedTuple):
@@ -22,36 +23,26 @@ class Age(NamedTuple):
 TOTAL = Age(-1, form="total")
 UNKNOWN = Age(-1, form="unknown")
 
-_NOT_STATED = word_set(
-    "notstated ns unknown unk ageunknown unknownage notspecified unspecified desconocida desconocido "
-    "edaddesconocida noconsta unbekannt alterunbekannt ohneangabe inconnu inconnue ageinconnu nondeclare"
-)
-_OPEN = word_set("yopen open openended openendedageclass")
-_AGE_UNITS = re.compile(
-    r"(?<![a-z])(years?|yrs?|old|of|aged?|ages|anos?|edad|jahren?|jahr|jahrige|alter|ans?|de|von|from|d|x)"
-    r"(?![a-z])|^y(?=[ \d])"
-)
-_MORE = r"(?:and|or|y|o|und|oder|u\.|et|ou|&)? ?(?:over|older|above|more|up|mas|mehr|alter|daruber|plus|\+)"
-_UNDER = r"(?:<|lt|under|less than|below|menos|menor(?:es)?|unter|moins)"
+_NAMED = {"total": TOTAL, "unknown_age": UNKNOWN, "open_age": Age(math.nan, math.inf, "over")}
+_AND, _MORE, _FROM, _OVER, _ONE = (pattern("age", name) for name in ("and", "more", "from", "over", "one"))
+_UNDER, _TO = rf"(?:<|{pattern('age', 'under')})", pattern("age", "to")
+_AGE_UNITS = re.compile(rf"(?<![a-z]){pattern('age', 'unit')}(?![a-z])|^y(?=[ \d])")
+_AND_MORE = re.compile(rf"(?<![a-z])(?:{_AND}|&) ?{_MORE}\b")
 _AGE_FORMS: list[tuple[str, Callable[..., Age]]] = [
     (r"(\d+)(?:[.,]0+)?", lambda a: Age(a)),
-    (rf"(\d+) ?(?:{_MORE}|-|p)", lambda a: Age(a, math.inf)),
-    (r"(?:>=|≥|ge|ab) ?(\d+)", lambda a: Age(a, math.inf)),
+    (rf"(\d+) ?(?:(?:{_AND}|&)? ?(?:{_MORE}|\+)|-|p)", lambda a: Age(a, math.inf)),
+    (rf"(?:>=|≥|{_FROM}) ?(\d+)", lambda a: Age(a, math.inf)),
     (r"\[(\d+) ?[,;] ?inf[)\[\]]", lambda a: Age(a, math.inf)),
-    (r"(?:>|over|above|mas|uber|plus) ?(\d+)", lambda a: Age(a, math.inf, "over")),
+    (rf"(?:>|{_OVER}) ?(\d+)", lambda a: Age(a, math.inf, "over")),
     (rf"{_UNDER} ?(\d+)", lambda b: Age(0, b)),
     (r"(?:<=|≤) ?(\d+)", lambda b: Age(0, b + 1)),
-    (rf"(\d+) ?(?:-|to|a|bis) ?{_UNDER} ?(\d+)", lambda a, b: Age(a, b - a)),
+    (rf"(\d+) ?(?:-|{_TO}) ?{_UNDER} ?(\d+)", lambda a, b: Age(a, b - a)),
     (r"\[(\d+) ?[,;-] ?(\d+)[)\[]", lambda a, b: Age(a, b - a)),
     (r"\[(\d+) ?[,;-] ?(\d+)\]", lambda a, b: Age(a, b - a + 1)),
-    (r"(\d+) ?(?:-+|_|to|a|bis|t) ?(\d+)", lambda a, b: Age(a, b - a + 1, "range")),
+    (rf"(\d+) ?(?:-+|_|{_TO}) ?(\d+)", lambda a, b: Age(a, b - a + 1, "range")),
 ]
-_MONTH = r"(jan|ene|fe[bv]|mar|mrz|a[pbv]r|ma[yi]|ju[nil]|aug|ago|aou|sep|o[ck]t|nov|d[ei][cz])[a-z]*\.?"
-_DATE = re.compile(
-    rf"\d+[-./ ]*{_MONTH}([-./ ]*\d+)?|{_MONTH}[-./ ]*\d+"
-    r"|\d+[-./]\d+[-./]\d+.*|\d+/\d+|[2-5]\d{4}"  # the last is a date's serial number
-)
 _YEAR = r"(1[5-9]\d\d|2[0-4]\d\d)"
+_YEAR_PREFIX = re.compile(rf"^(?:{pattern('word', 'year')}|yr|x|y)[ _.]?")
 _FOOTNOTE = re.compile(r" ?(?:[*†¹²³]+|[(\[] ?(?:[a-z]{1,4}\.?|\d|provis[a-z]+|vorlaufig) ?[)\]]|\[yr\d+\])$")
 
 
@@ -63,18 +54,14 @@ def _plain(label: str) -> str:
 def parse_age(label: str) -> Age | None:
     if len(label) > 60:
         return None
-    if is_total(label):
-        return TOTAL
-    if key(label) in _NOT_STATED:
-        return UNKNOWN
-    if key(label) in _OPEN:
-        return Age(math.nan, math.inf, "over")
-    text = re.sub(r"\b(?:one|un|einem)\b", "1", _plain(label).replace("und alter", "+"))
+    if meaning := label_meaning(label):
+        return _NAMED[meaning]
+    text = re.sub(rf"\b{_ONE}\b", "1", _AND_MORE.sub("+", _plain(label)))
     text = " ".join(
         _AGE_UNITS.sub(" ", re.sub(r"(?<=[a-z])['’_]|-(?= ?(jahr|year|yr|old))", " ", text)).split()
     )
-    for pattern, make in _AGE_FORMS:
-        if match := re.fullmatch(pattern, text):
+    for form, make in _AGE_FORMS:
+        if match := re.fullmatch(form, text):
             bounds = [int(bound) for bound in match.groups()]
             age = make(*bounds)
             return None if max(bounds) > OLDEST_AGE or age.width < 1 else age
@@ -86,18 +73,21 @@ def is_age(label: str) -> bool:
 
 
 def looks_like_date(label: str) -> bool:
-    return bool(_DATE.fullmatch(fold(label)))
+    """Whether a label is a date, whole or in part, or a date's serial number."""
+    if named := re.fullmatch(r"(\d*)[-./ ]*([a-z]+)[-./ ]*(\d*)", fold(label)):
+        return bool(month_named(named[2]) and (named[1] or named[3]))
+    return bool(re.fullmatch(r"\d+[-./]\d+[-./]\d+.*|\d+/\d+|[2-5]\d{4}", label))
 
 
 @lru_cache(maxsize=4096)
 def parse_year(label: str) -> tuple[int, int] | None:
     """The first and the last calendar year that a label covers."""
-    text = re.sub(r"^(?:x|y|yr|year|ano|jahr|annee)[ _.]?", "", _plain(label))
+    text = re.sub(_YEAR_PREFIX, "", _plain(label))
     text = re.sub(r"^([12])[ ,.'](?=\d{3}$)", r"\1", text)
     single = rf"{_YEAR}(?:[.,]0+| ?[pre]|([-/])\d\d\2\d\d(?:[ t][\d:.+z]+)?)?"
     if match := re.fullmatch(single, text) or re.fullmatch(rf"\d\d?[-./]\d\d?[-./]{_YEAR}", text):
         return int(match[1]), int(match[1])
-    if match := re.fullmatch(rf"{_YEAR} ?(?:-|/|_|to|a|bis) ?(\d\d|\d{{4}})", text):
+    if match := re.fullmatch(rf"{_YEAR} ?(?:-|/|_|{_TO}) ?(\d\d|\d{{4}})", text):
         first, last = int(match[1]), int(match[2])
         if len(match[2]) == 2:
             last = first + (last - first) % 100

@@ -1,4 +1,4 @@
-"""From records to the dataset."""
+"""From observations to the dataset."""
 
 import re
 
@@ -9,88 +9,75 @@ import xarray as xr
 from bayesmort.data.conversion import central_exposure
 from bayesmort.data.dataset import DIMS, describe_cells
 from bayesmort.data.populations import SEXES
-from bayesmort.errors import DataError
+from bayesmort.errors import DataError, Message
 from bayesmort.limits import check_limit
 from bayesmort.readers.detection.header import Table
-from bayesmort.readers.options import ReadLog, listing
+from bayesmort.readers.options import ReadLog, advice, listing
 from bayesmort.readers.parsing.cells import as_text, each
-from bayesmort.readers.parsing.words import fold
-from bayesmort.readers.tidy.measures import place_of
+from bayesmort.readers.parsing.vocabulary import fold
+from bayesmort.readers.tidy.observations import place_of
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
 
 
-def match_labels(records: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
+def match_labels(obs: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     """Give one label to what is one population or one sex."""
     for axis in ("population", "sex"):
-        printable = each(records[axis].to_numpy(object), lambda label: _CONTROL.sub(" ", label).strip())
-        records = _merge_spellings(records.assign(**{axis: printable}), axis, log)
-        labels = set(records[axis].unique())
+        printable = each(obs[axis].to_numpy(object), lambda label: _CONTROL.sub(" ", label).strip())
+        obs = _merge_spellings(obs.assign(**{axis: printable}), axis, log)
+        labels = set(obs[axis].unique())
         # A file that names no population or sex takes the only one that the other file names.
         if "" in labels and len(labels) == 2:
-            blank = records[axis] == ""
-            if not set(records["measure"][blank].unique()) & set(records["measure"][~blank].unique()):
-                records = records.assign(**{axis: max(labels)})
-    return records
+            blank = obs[axis] == ""
+            if not set(obs["measure"][blank].unique()) & set(obs["measure"][~blank].unique()):
+                obs = obs.assign(**{axis: max(labels)})
+    return obs
 
 
-def _merge_spellings(records: pd.DataFrame, axis: str, log: ReadLog) -> pd.DataFrame:
+def _merge_spellings(obs: pd.DataFrame, axis: str, log: ReadLog) -> pd.DataFrame:
     """Labels that differ in case, accents or a full stop are one, unless they both fill the same cell."""
     spellings: dict[str, list[str]] = {}
-    for label in records[axis].value_counts().sort_index().sort_values(ascending=False, kind="stable").index:
+    for label in obs[axis].value_counts().sort_index().sort_values(ascending=False, kind="stable").index:
         spellings.setdefault(" ".join(fold(label).rstrip(".").split()), []).append(label)
     cell = [name for name in ("population", "sex", "label", "first", "measure") if name != axis]
     for usual, *others in spellings.values():
-        if others and not records[records[axis].isin([usual, *others])].duplicated(cell).any():
+        if others and not obs[obs[axis].isin([usual, *others])].duplicated(cell).any():
             log.note(f"{listing(others)} is read as {usual!r}.")
-            records = records.assign(**{axis: records[axis].replace(others, usual)})
-    return records
+            obs = obs.assign(**{axis: obs[axis].replace(others, usual)})
+    return obs
 
 
-def assemble(records: pd.DataFrame, tables: list[Table], log: ReadLog) -> xr.Dataset:
+def assemble(obs: pd.DataFrame, tables: list[Table], log: ReadLog) -> xr.Dataset:
     given = list(dict.fromkeys(label for table in tables for label in table.grid.labels))
-    found = records[["population", "sex"]].drop_duplicates().itertuples(index=False, name=None)
+    found = obs[["population", "sex"]].drop_duplicates().itertuples(index=False, name=None)
     pairs = sorted(found, key=lambda pair: _order(pair[0], pair[1], given))
-    labels = _labels(pairs)
-    groups = records[["age", "width"]].drop_duplicates().sort_values("age")
-    years = np.arange(records["year"].min(), records["year"].max() + 1)
+    labels = np.array(_labels(pairs), dtype=object)
+    groups = obs[["age", "width"]].drop_duplicates().sort_values("age")
+    years = np.arange(obs["year"].min(), obs["year"].max() + 1)
     shape = (len(pairs), len(groups), len(years))
-    check_limit(
-        "CELLS",
-        int(np.prod(shape)),
-        "The number of cells",
-        "Keep fewer populations, ages or years with where=",
-    )
+    check_limit("CELLS", int(np.prod(shape)), "The number of cells", "Keep fewer populations, ages or years")
 
     population = pd.MultiIndex.from_tuples(pairs).get_indexer(
-        pd.MultiIndex.from_frame(records[["population", "sex"]])
+        pd.MultiIndex.from_frame(obs[["population", "sex"]])
     )
-    position = (population, np.searchsorted(groups["age"], records["age"]), records["year"] - years[0])
-    records = records.assign(cell=np.ravel_multi_index(position, shape))
-    _check_duplicates(records, tables)
+    position = (population, np.searchsorted(groups["age"], obs["age"]), obs["year"] - years[0])
+    obs = obs.assign(cell=np.ravel_multi_index(position, shape))
+    _check_duplicates(obs, tables)
 
-    data = xr.Dataset(
-        coords={
-            "population": np.array(labels, dtype=object),
-            "age": groups["age"].to_numpy(int),
-            "year": years,
-        }
-    )
+    data = xr.Dataset(coords={"population": labels, "age": groups["age"].to_numpy(int), "year": years})
     data = data.assign_coords(age_width=("age", groups["width"].to_numpy(float)))
     if any(sex for _, sex in pairs):
         countries = np.array([country or "all" for country, _ in pairs], dtype=object)
         sexes = np.array([sex or "total" for _, sex in pairs], dtype=object)
         data = data.assign_coords(country=("population", countries), sex=("population", sexes))
     listed = data.copy()
-    for measure, part in records.groupby("measure"):
+    for measure, part in obs.groupby("measure"):
         values, has_row = np.full(shape, np.nan), np.zeros(shape, dtype=bool)
-        values.flat[part["cell"].to_numpy()], has_row.flat[part["cell"].to_numpy()] = (
-            part["value"].to_numpy(),
-            True,
-        )
+        cells = part["cell"].to_numpy()
+        values.flat[cells], has_row.flat[cells] = part["value"].to_numpy(), True
         data[measure], listed[measure] = (DIMS, values), (DIMS, has_row)
     _check_coverage(listed, log)
-    if (records["given"] == "initial_exposure").any():
+    if (obs["given"] == "initial_exposure").any():
         data["exposure"] = central_exposure(data["exposure"], data["deaths"])
         log.warn("The exposures are initial. They are made central by subtracting half of the deaths.")
     return data
@@ -99,13 +86,8 @@ def assemble(records: pd.DataFrame, tables: list[Table], log: ReadLog) -> xr.Dat
 def _order(population: str, sex: str, given: list[str]) -> tuple[int, str, str, int, str]:
     """The user's order where there is one, else alphabetical, so that the order of rows cannot matter."""
     rank = given.index(population) if population in given else len(given)
-    return (
-        rank,
-        fold(population).zfill(12 * population.isdigit()),
-        population,
-        SEXES.index(sex) if sex in SEXES else len(SEXES),
-        sex,
-    )
+    sex_rank = SEXES.index(sex) if sex in SEXES else len(SEXES)
+    return rank, fold(population).zfill(12 * population.isdigit()), population, sex_rank, sex
 
 
 def _labels(pairs: list[tuple[str, str]]) -> list[str]:
@@ -116,27 +98,30 @@ def _labels(pairs: list[tuple[str, str]]) -> list[str]:
     ]
 
 
-def _check_duplicates(records: pd.DataFrame, tables: list[Table]) -> None:
-    repeated = records[records.duplicated(["measure", "cell"])]
+def _check_duplicates(obs: pd.DataFrame, tables: list[Table]) -> None:
+    repeated = obs[obs.duplicated(["measure", "cell"])]
     if repeated.empty:
         return
     second = repeated.iloc[0]
-    first = records[(records["cell"] == second["cell"]) & (records["measure"] == second["measure"])].iloc[0]
+    first = obs[(obs["cell"] == second["cell"]) & (obs["measure"] == second["measure"])].iloc[0]
     who = " ".join(filter(None, [second["population"], second["sex"]]))
     cell = f"{f'{who!r}, ' if who else ''}age {second['label']}, year {second['year']}"
     raise DataError(
         f"{second['measure']} appears twice for {cell}: in {place_of(first, tables)} and in "
-        f"{place_of(second, tables)}. {_duplicate_remedy(first, second, records, tables)}"
+        f"{place_of(second, tables)}. ",
+        _duplicate_remedy(first, second, obs, tables),
     )
 
 
-def _duplicate_remedy(first: pd.Series, second: pd.Series, records: pd.DataFrame, tables: list[Table]) -> str:
+def _duplicate_remedy(first: pd.Series, second: pd.Series, obs: pd.DataFrame, tables: list[Table]) -> str:
     table = tables[first["table"]]
     if first["table"] != second["table"]:
-        return "Read one of the tables; in a workbook, choose it with sheet=."
+        return advice("Read one of the tables; in a workbook, choose it with {sheet}.", sheet=...)
     if first["column"] != second["column"]:
-        return f"Choose one column with columns={{{first['measure']!r}: {table.name(first['column'])!r}}}."
-    values = set(records["column"][records["table"] == first["table"]])
+        return advice(
+            "Choose one column with {columns}.", columns={first["measure"]: table.name(first["column"])}
+        )
+    values = set(obs["column"][obs["table"] == first["table"]])
     differing = [
         at
         for at in range(len(table.labels))
@@ -148,9 +133,9 @@ def _duplicate_remedy(first: pd.Series, second: pd.Series, records: pd.DataFrame
         return "Remove one of the rows, or add them up if they are parts of one cell."
     at = min(differing, key=lambda at: len(set(table.body[:, at])))
     name, label = table.name(at), as_text(table.body[first["row"], at])
-    return (
-        f"The rows differ in {name!r}. Keep one value with where={{{name!r}: {label!r}}}, or make each a "
-        f"population with columns={{'population': {name!r}}}."
+    remedy = "Keep one value with {where}, or make each a population with {columns}."
+    return Message(
+        f"The rows differ in {name!r}. ", advice(remedy, where={name: label}, columns={"population": name})
     )
 
 
@@ -161,8 +146,10 @@ def _check_coverage(listed: xr.Dataset, log: ReadLog) -> None:
         if lacking := listed["population"].values[~has_row.any(["age", "year"]).values].tolist():
             raise DataError(
                 f"There is no {measure} for {listing(lacking)}, among "
-                f"{listing(listed['population'].values)}. Check that the files belong together, make their "
-                "labels agree with replace=, or filter with where=."
+                f"{listing(listed['population'].values)}. Check that the files belong together, ",
+                advice(
+                    "make their labels agree with {replace}, or filter with {where}.", replace=..., where=...
+                ),
             )
         if (unmatched := anywhere & ~has_row).any():
             log.warn(f"There is no {measure} for {describe_cells(unmatched)}. Those cells are missing.")

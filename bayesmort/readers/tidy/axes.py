@@ -1,4 +1,4 @@
-"""Settling the records' ages, the widths of their age groups, and their years."""
+"""Settling the observations' ages, the widths of their age groups, and their years."""
 
 import math
 from itertools import pairwise
@@ -6,34 +6,34 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from bayesmort.errors import DataError
+from bayesmort.errors import DataError, Option
 from bayesmort.readers.detection.header import Table
-from bayesmort.readers.options import Options, ReadLog, listing
-from bayesmort.readers.tidy.measures import place_of
+from bayesmort.readers.options import Options, ReadLog, advice, listing
+from bayesmort.readers.tidy.observations import place_of
 from bayesmort.readers.tidy.selection import within
 
 SERIES = ["population", "sex", "measure"]
 
 
 def settle_years(
-    records: pd.DataFrame, wanted: list[str] | None, tables: list[Table], options: Options, log: ReadLog
+    obs: pd.DataFrame, wanted: list[str] | None, tables: list[Table], options: Options, log: ReadLog
 ) -> pd.DataFrame:
-    records = records.assign(year=(records["first"] + records["last"]) // 2)
+    obs = obs.assign(year=(obs["first"] + obs["last"]) // 2)
     if wanted:
-        records = records[within(records["year"], "year", wanted)]
-    periods = records["last"] > records["first"]
-    singles = set(records["year"][~periods].unique())
-    spans = sorted(set(zip(records["first"][periods], records["last"][periods], strict=True)))
+        obs = obs[within(obs["year"], "year", wanted)]
+    periods = obs["last"] > obs["first"]
+    singles = set(obs["year"][~periods].unique())
+    spans = sorted(set(zip(obs["first"][periods], obs["last"][periods], strict=True)))
     names = [f"{first}-{last}" for first, last in spans]
     if spans and options.period is None:
         if not all(singles.issuperset(range(first, last + 1)) for first, last in spans):
             raise DataError(
-                f"{place_of(records[periods].iloc[0], tables)} covers several years ({listing(names, 3)}), "
-                "but models step one year at a time. Use single years if you can, or pass period='middle' "
-                "to place each period at its middle year."
+                f"{place_of(obs[periods].iloc[0], tables)} covers several years ({listing(names, 3)}), "
+                "but models step one year at a time. Use single years if you can, ",
+                advice("or pass {period} to place each period at its middle year.", period="middle"),
             )
         log.note(f"The periods {listing(names)} are left out: their single years are there.")
-        records = records[~periods]
+        obs = obs[~periods]
     elif spans:
         log.note(f"Each period is placed at its middle year: {names[0]} at {sum(spans[0]) // 2}.")
         if any(one[1] >= other[0] for one, other in pairwise(spans)):
@@ -41,30 +41,30 @@ def settle_years(
                 "The periods overlap, so the series is smoother than yearly data and forecast intervals "
                 "will be too narrow."
             )
-    years = np.unique(records["year"])
+    years = np.unique(obs["year"])
     if options.period is None and years.size > 2 and np.diff(years).min() > 1:
         raise DataError(
             f"The years ({listing(years, 4)}) are never consecutive, so they may stand for periods. If each "
-            "is a single year or the middle of its period, pass period='middle'; the years between become "
-            "missing."
+            "is a single year or the middle of its period, ",
+            advice("pass {period}; the years between become missing.", period="middle"),
         )
     if absent := sorted(set(range(years[0], years[-1] + 1)) - set(years)):
         report = log.warn if options.period is None else log.note
         report(f"There is a gap in the years: no rows for {listing(absent)}. Their cells are missing.")
-    return records
+    return obs
 
 
 def settle_ages(
-    records: pd.DataFrame, wanted: list[str] | None, tables: list[Table], options: Options, log: ReadLog
+    obs: pd.DataFrame, wanted: list[str] | None, tables: list[Table], options: Options, log: ReadLog
 ) -> pd.DataFrame:
-    records = _without_unknown(records.reset_index(drop=True), log)
-    records = _without_subtotals(_start_open_groups(records, tables), log)
-    records = records.assign(width=_bare_widths(records, log))
-    oldest = records["age"].max()
+    obs = _without_unknown(obs.reset_index(drop=True), log)
+    obs = _without_subtotals(_start_open_groups(obs, tables), log)
+    obs = obs.assign(width=_bare_widths(obs, log))
+    oldest = obs["age"].max()
     if wanted:
-        records = records[within(records["age"], "age", wanted)]
-    _check_overlaps(records, tables)
-    widths = records.groupby("age")["width"].max()
+        obs = obs[within(obs["age"], "age", wanted)]
+    _check_overlaps(obs, tables)
+    widths = obs.groupby("age")["width"].max()
     if np.isnan(widths.iloc[-1]) or (options.open_age and widths.index[-1] == oldest):
         widths.iloc[-1] = _last_width(widths, widths.index[-1] == oldest, options, log)
     widths = widths.fillna(1.0)
@@ -75,11 +75,11 @@ def settle_ages(
     ]
     if holes and not wanted:
         log.warn(f"There is a gap in the ages: no rows for {listing(holes)}.")
-    return records.assign(width=records["age"].map(widths))
+    return obs.assign(width=obs["age"].map(widths))
 
 
-def _without_unknown(records: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
-    unknown = records[records["form"] == "unknown"]
+def _without_unknown(obs: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
+    unknown = obs[obs["form"] == "unknown"]
     if len(unknown):
         deaths = unknown["value"][unknown["measure"] == "deaths"].sum()
         line = f"Rows of unknown age ({listing(unknown['label'])}) are left out"
@@ -87,52 +87,52 @@ def _without_unknown(records: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
             log.warn(f"{line}, with their {deaths:,.10g} deaths.")
         else:
             log.note(f"{line}.")
-    if len(unknown) == len(records):
+    if len(unknown) == len(obs):
         raise DataError(
-            "No row has a known age. Check the filter, or name the column with columns={'age': ...}."
+            advice("No row has a known age. Check the filter, or pass {columns}.", columns={"age": ...})
         )
-    return records[records["form"] != "unknown"]
+    return obs[obs["form"] != "unknown"]
 
 
-def _start_open_groups(records: pd.DataFrame, tables: list[Table]) -> pd.DataFrame:
+def _start_open_groups(obs: pd.DataFrame, tables: list[Table]) -> pd.DataFrame:
     """ "Over 85" and "open-ended" start where the closed groups of the same series and year end."""
-    over = records["form"] == "over"
+    over = obs["form"] == "over"
     if not over.any():
-        return records
-    ends = (records["age"] + records["width"].fillna(1)).where(
-        np.isfinite(records["width"].fillna(1)) & records["value"].notna()
+        return obs
+    ends = (obs["age"] + obs["width"].fillna(1)).where(
+        np.isfinite(obs["width"].fillna(1)) & obs["value"].notna()
     )
-    starts = ends.groupby([records[name] for name in [*SERIES, "year"]]).transform("max").fillna(ends.max())
-    unclear = over & (starts.isna() | (records["age"].notna() & ~(starts - records["age"]).isin([0, 1])))
+    starts = ends.groupby([obs[name] for name in [*SERIES, "year"]]).transform("max").fillna(ends.max())
+    unclear = over & (starts.isna() | (obs["age"].notna() & ~(starts - obs["age"]).isin([0, 1])))
     if unclear.any():
-        record = records[unclear].iloc[0]
+        example = obs[unclear].iloc[0]
         raise DataError(
-            f"{place_of(record, tables)}: it is unclear at which age {record['label']!r} starts. "
-            f"Say so, as in replace={{{record['label']!r}: '85+'}}."
+            f"{place_of(example, tables)}: it is unclear at which age {example['label']!r} starts. ",
+            advice("Say so, as in {replace}.", replace={example["label"]: "85+"}),
         )
-    return records.assign(age=records["age"].where(~over, starts))
+    return obs.assign(age=obs["age"].where(~over, starts))
 
 
-def _without_subtotals(records: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
+def _without_subtotals(obs: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     """Leave out a group such as 0-14 or 85+ where its first part is given too, wherever it is."""
-    width = records["width"].fillna(1)
-    if (width.groupby(records["age"]).nunique() == 1).all():
-        return records
-    finest = width.groupby([records[name] for name in [*SERIES, "year", "age"]]).transform("min")
-    repeated = (width > finest).groupby(records["label"]).transform("all")
-    starts = records["age"].unique()
-    for label, group in records[repeated].groupby("label"):
+    width = obs["width"].fillna(1)
+    if (width.groupby(obs["age"]).nunique() == 1).all():
+        return obs
+    finest = width.groupby([obs[name] for name in [*SERIES, "year", "age"]]).transform("min")
+    repeated = (width > finest).groupby(obs["label"]).transform("all")
+    starts = obs["age"].unique()
+    for label, group in obs[repeated].groupby("label"):
         start, size = group["age"].iloc[0], group["width"].iloc[0]
         if ((starts > start) & (starts < start + size)).any():
             log.note(f"The age group {label!r} is left out: its parts are there.")
-            records = records[records["label"] != label]
-    return records
+            obs = obs[obs["label"] != label]
+    return obs
 
 
-def _bare_widths(records: pd.DataFrame, log: ReadLog) -> np.ndarray:
+def _bare_widths(obs: pd.DataFrame, log: ReadLog) -> np.ndarray:
     """A bare number is a single age, unless the numbers step as the lower bounds of groups do."""
-    widths, ages = records["width"].to_numpy(copy=True), records["age"].to_numpy()
-    for at in records.groupby(SERIES).indices.values():
+    widths, ages = obs["width"].to_numpy(copy=True), obs["age"].to_numpy()
+    for at in obs.groupby(SERIES).indices.values():
         bare = at[np.isnan(widths[at])]
         starts = np.unique(ages[at])
         steps = np.diff(starts)
@@ -155,8 +155,8 @@ def _steps_like_groups(starts: np.ndarray) -> bool:
     return bool(even or ((steps[wide] >= 4) & (starts[1:][wide] % 5 == 0)).all())
 
 
-def _check_overlaps(records: pd.DataFrame, tables: list[Table]) -> None:
-    groups = records.drop_duplicates(["age", "width"]).sort_values(["age", "width"], kind="stable")
+def _check_overlaps(obs: pd.DataFrame, tables: list[Table]) -> None:
+    groups = obs.drop_duplicates(["age", "width"]).sort_values(["age", "width"], kind="stable")
     known = set(groups["age"][groups["width"].notna()])
     groups = groups[groups["width"].notna() | ~groups["age"].isin(known)]
     for (_, one), (_, other) in pairwise(groups.iterrows()):
@@ -164,8 +164,9 @@ def _check_overlaps(records: pd.DataFrame, tables: list[Table]) -> None:
             raise DataError(
                 f"The age groups {one['label']!r} ({place_of(one, tables)}) and {other['label']!r} "
                 f"({place_of(other, tables)}) overlap. All populations, years and files need the same "
-                "groups. Regroup them, or keep the ages below with "
-                f"where={{'age': '..{max(one['age'] - 1, 0):g}'}}."
+                "groups. Regroup them, or keep the ages below with ",
+                Option("where", {"age": f"..{max(one['age'] - 1, 0):g}"}),
+                ".",
             )
 
 
@@ -179,7 +180,8 @@ def _last_width(widths: pd.Series, is_oldest: bool, options: Options, log: ReadL
         report = log.warn if width > 1 else log.note
         taken = f"{age}-{age + width - 1:g}" if width > 1 else "a single age"
         report(
-            f"The last age, {age}, is taken as {taken}. Pass open_age=True if it is {age}+, or False to "
-            "confirm."
+            f"The last age, {age}, is taken as {taken}. ",
+            advice(f"Pass {{open_age}} if it is {age}+, or ", open_age=True),
+            advice("{open_age} to confirm.", open_age=False),
         )
     return width

@@ -1,4 +1,4 @@
-"""A table as records: one for each number, with its population, age, year and measure."""
+"""A table as observations: one for each number, with its population, age, year and measure."""
 
 import math
 from itertools import pairwise
@@ -12,14 +12,14 @@ from bayesmort.readers.detection.columns import Column, Layout
 from bayesmort.readers.detection.context import Context
 from bayesmort.readers.detection.header import Table
 from bayesmort.readers.detection.rows import Rows
-from bayesmort.readers.options import Options, ReadLog, listing
+from bayesmort.readers.options import Options, ReadLog, advice, listing
 from bayesmort.readers.parsing import words
 from bayesmort.readers.parsing.cells import each
 from bayesmort.readers.parsing.labels import Age, parse_age, parse_year
 from bayesmort.readers.parsing.numbers import is_number
 
 
-def table_records(
+def table_observations(
     table: Table, layout: Layout, rows: Rows, context: Context, options: Options, log: ReadLog
 ) -> pd.DataFrame:
     """The cells are still as written: only those of the measures chosen later must be numbers."""
@@ -50,14 +50,18 @@ def table_records(
                 "column": column.index,
             }
         )
-    records = pd.DataFrame({name: _stack([part[name] for part in parts], count) for name in parts[0]})
-    records["population"] = records["population"].replace("", context.population)
+    obs = pd.DataFrame({name: _stack([part[name] for part in parts], count) for name in parts[0]})
+    obs["population"] = obs["population"].replace("", context.population)
     for name, part, dtype in (("age", 0, float), ("width", 1, float), ("form", 2, object)):
         parts_of_ages = {label: age[part] for label, age in ages.items()}
-        records[name] = each(records["label"].to_numpy(object), parts_of_ages.get, dtype)
+        obs[name] = each(obs["label"].to_numpy(object), parts_of_ages.get, dtype)
     if "age_width" in labels:
-        records["width"] = np.tile(_widths(labels["age_width"], table), len(parts))
-    return records[records["measure"] != ""]
+        obs["width"] = np.tile(_widths(labels["age_width"], table), len(parts))
+    return obs[obs["measure"] != ""]
+
+
+def place_of(one: pd.Series, tables: list[Table]) -> str:
+    return tables[one["table"]].place(one["row"], one["column"])
 
 
 def _stack(parts: list[Any], count: int) -> np.ndarray:
@@ -89,19 +93,12 @@ def _populations(
             labels = joined
     if sexes is not None and len(set(sexes)) > 1:
         # A dataset written out by this package has labels like AUT_female beside its sex column.
-        labels = np.array(
-            [
-                label.removesuffix(f"_{sex}") if label != sex else ""
-                for label, sex in zip(labels, sexes, strict=True)
-            ],
-            dtype=object,
-        )
+        plain = [
+            "" if one == sex else one.removesuffix(f"_{sex}") for one, sex in zip(labels, sexes, strict=True)
+        ]
+        labels = np.array(plain, dtype=object)
     if context.population in table.grid.labels:
-        return (
-            context.population + "_" + labels
-            if len(set(labels)) > 1
-            else np.full(len(labels), "", dtype=object)
-        )
+        return context.population + "_" + labels if len(set(labels)) > 1 else np.full_like(labels, "")
     return labels
 
 
@@ -124,8 +121,12 @@ def _default_year(table: Table, context: Context, options: Options) -> tuple[int
     if year := context.year or (parse_year(options.years[0]) if len(options.years) == 1 else None):
         return year
     raise DataError(
-        f"{table.grid.name} has no column of years among {listing(table.headers())}. Name it with "
-        "columns={'year': ...} or, if the table covers one year, give that year, as in years=2016."
+        f"{table.grid.name} has no column of years among {listing(table.headers())}. ",
+        advice(
+            "Name it with {columns} or, if the table covers one year, give that year with {years}.",
+            columns={"year": ...},
+            years=...,
+        ),
     )
 
 

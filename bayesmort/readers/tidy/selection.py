@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayesmort.errors import DataError
+from bayesmort.errors import DataError, Option
 from bayesmort.readers.detection.columns import Layout, find_columns
 from bayesmort.readers.detection.header import Table
 from bayesmort.readers.detection.rows import among
@@ -52,24 +52,26 @@ def split_filters(
     return by_column, by_axis
 
 
-def select_populations(records: pd.DataFrame, by_axis: dict[str, list[str]], log: ReadLog) -> pd.DataFrame:
+def select_populations(obs: pd.DataFrame, by_axis: dict[str, list[str]], log: ReadLog) -> pd.DataFrame:
     for axis in ("population", "sex"):
         if labels := by_axis.get(axis):
-            present = records[axis].to_numpy(object)
+            present = obs[axis].to_numpy(object)
             if axis == "sex":
                 known = words.sexes_named(labels)
                 labels = [known.get(label, label) for label in labels]
             _check_present(axis, labels, list(pd.unique(present)))
-            records = records[among(present, labels)]
+            obs = obs[among(present, labels)]
     if "sex" in by_axis:
-        return records
+        return obs
     both = set.intersection(
-        *(set(records["population"][records["sex"] == sex].unique()) for sex in ("female", "male"))
+        *(set(obs["population"][obs["sex"] == sex].unique()) for sex in ("female", "male"))
     )
-    repeated = (records["sex"] == "total") & records["population"].isin(both)
+    repeated = (obs["sex"] == "total") & obs["population"].isin(both)
     if repeated.any():
-        log.note("The total of both sexes is left out, as it repeats them; sex='total' reads it.")
-    return records[~repeated]
+        log.note(
+            "The total of both sexes is left out, as it repeats them; ", Option("sex", "total"), " reads it."
+        )
+    return obs[~repeated]
 
 
 def within(values: pd.Series, axis: str, labels: list[str]) -> np.ndarray:
@@ -82,11 +84,13 @@ def within(values: pd.Series, axis: str, labels: list[str]) -> np.ndarray:
             low, high = age.start, age.start + (age.width if age.width > 1 else 1) - 1
         else:
             raise DataError(
-                f"where must give {axis}s as numbers, or as a range like '60..89'; got {label!r}."
+                Option("where"), f" must give {axis}s as numbers, or as a range like '60..89'; got {label!r}."
             )
         kept |= values.between(low, high).to_numpy()
     if not kept.any():
-        raise DataError(f"where keeps no {axis}: the data run from {values.min():g} to {values.max():g}.")
+        raise DataError(
+            Option("where"), f" keeps no {axis}: the data run from {values.min():g} to {values.max():g}."
+        )
     return kept
 
 
