@@ -1,4 +1,4 @@
-"""What the user says about a source, and the log of how it was read."""
+"""What the user says about a source."""
 
 import codecs
 import math
@@ -60,19 +60,6 @@ class Options:
         named_rates = [role for role in ("mx", "qx") if self.columns.get(role)]
         if self.measure is None and len(named_rates) == 1:
             self.measure = named_rates[0]
-
-
-@dataclass
-class ReadLog:
-    """Every decision taken while reading. The warnings are issued once the read has succeeded."""
-
-    lines: dict[Message, bool] = field(default_factory=dict)  # whether each is a warning
-
-    def note(self, *pieces: object) -> None:
-        self.lines.setdefault(Message(*pieces), False)
-
-    def warn(self, *pieces: object) -> None:
-        self.lines[Message(*pieces)] = True
 
 
 def advice(template: str, **values: Any) -> Message:

@@ -12,7 +12,8 @@ from bayesmort.readers.detection.columns import Layout, is_by_age, read_layout
 from bayesmort.readers.detection.context import Context, contexts_of
 from bayesmort.readers.detection.header import Table, tables_in
 from bayesmort.readers.detection.rows import data_rows
-from bayesmort.readers.options import Options, ReadLog, advice, listing
+from bayesmort.readers.job import Job
+from bayesmort.readers.options import Options, advice, listing
 from bayesmort.readers.parsing import words
 from bayesmort.readers.parsing.cells import Grid, as_text, filled
 from bayesmort.readers.parsing.labels import parse_age, parse_year
@@ -27,64 +28,64 @@ from bayesmort.readers.tidy.values import with_values
 
 def dataset_from(sources: list[list[Grid]], options: Options) -> xr.Dataset:
     """Read the grids of one source, or of two when the exposures come apart."""
-    log = ReadLog()
+    job = Job(options)
     for old, new in options.replace.items():
-        log.note(f"Cells {old!r} are read as {as_text(new)!r}.")
-    by_source = [_tables(grids, options, log) for grids in sources]
-    tables = [table for group in by_source for table in group]
+        job.note(f"Cells {old!r} are read as {as_text(new)!r}.")
+    by_source = [_tables(grids, job) for grids in sources]
+    tables = job.tables = [table for group in by_source for table in group]
     contexts = [context for group in by_source for context in contexts_of(group, options)]
     codes = {context.alias: context.population for context in contexts if context.alias}
     for context in contexts:
         if not context.alias:
             context.population = codes.get(context.population, context.population)
-    check_names(tables, options)
-    layouts = [read_layout(table, options, log) for table in tables]
-    by_column, by_axis = split_filters(tables, layouts, options, log)
+    check_names(job)
+    layouts = [read_layout(table, job) for table in tables]
+    by_column, by_axis = split_filters(layouts, job)
 
     parts, remarks = [], []
     for number, (table, layout, context) in enumerate(zip(tables, layouts, contexts, strict=True)):
-        rows = data_rows(table, layout, by_column[number], log)
+        rows = data_rows(table, layout, by_column[number], job)
         remarks += table.title + rows.remarks
         if rows.index.size:
-            part = table_observations(table, layout, rows, context, options, log)
+            part = table_observations(table, layout, rows, context, job)
             parts.append(_of_given_measure(part, table).assign(table=number))
     if not parts:
         raise DataError(
             f"{tables[0].grid.name} has no rows of data{' that where keeps' if options.where else ''}."
         )
     obs = pd.concat(parts, ignore_index=True)
-    _check_options_apply(obs, tables, options)
-    obs = choose_measures(match_labels(obs, log), tables, options, log)
-    obs = select_populations(obs, by_axis, log)
-    obs = settle_years(obs, by_axis.get("year"), tables, options, log)
-    obs = with_values(obs, tables, options, log)
-    obs = settle_ages(obs, by_axis.get("age"), tables, options, log)
-    data = check_data(assemble(obs, tables, log))
+    _check_options_apply(obs, job)
+    obs = choose_measures(match_labels(obs, job), job)
+    obs = select_populations(obs, by_axis, job)
+    obs = settle_years(obs, by_axis.get("year"), job)
+    obs = with_values(obs, job)
+    obs = settle_ages(obs, by_axis.get("age"), job)
+    data = check_data(assemble(obs, job))
     for message in check_scale(data):
-        log.warn(message)
-    _warn_of_units(remarks, obs, options, log)
-    _warn_of_snapshots(tables, log)
-    _warn_of_labels(data, tables, options, log)
-    for message in (line for line, is_warning in log.lines.items() if is_warning):
+        job.warn(message)
+    _warn_of_units(remarks, obs, job)
+    _warn_of_snapshots(job)
+    _warn_of_labels(data, job)
+    for message in (line for line, is_warning in job.log.items() if is_warning):
         warn(message, DataWarning)
-    lines = [*_describe_tables(tables, layouts, contexts, obs), *log.lines, _describe_result(data)]
+    lines = [*_describe_tables(job, layouts, contexts, obs), *job.log, _describe_result(data)]
     return data.assign_attrs(read="\n".join(lines))
 
 
-def _tables(grids: list[Grid], options: Options, log: ReadLog) -> list[Table]:
-    found = [tables_in(grid, options) for grid in grids]
-    if len(grids) > 1 and not options.sheet:
+def _tables(grids: list[Grid], job: Job) -> list[Table]:
+    found = [tables_in(grid, job.options) for grid in grids]
+    if len(grids) > 1 and not job.options.sheet:
         sizes = [_count_numbers(grid) if grid.sheet else 0 for grid in grids]
         for tables, size in zip(found, sizes, strict=True):
             if tables and tables[0].grid.sheet and size < max(sizes) / 4:
-                tables[:] = [table for table in tables if is_by_age(table, options)]
+                tables[:] = [table for table in tables if is_by_age(table, job)]
     readable = {grid.file for grid, tables in zip(grids, found, strict=True) if tables}
     skipped = [grid for grid, tables in zip(grids, found, strict=True) if not tables]
     for grid in skipped:
-        if not grid.sheet or options.sheet or grid.file not in readable:
+        if not grid.sheet or job.options.sheet or grid.file not in readable:
             raise _no_table(grid)
     if skipped:
-        report = log.warn if max(map(_count_numbers, skipped)) > 100 else log.note
+        report = job.warn if max(map(_count_numbers, skipped)) > 100 else job.note
         report(f"No table by age was found on the sheets {listing(grid.sheet for grid in skipped)}.")
     if not grids:
         raise DataError("The workbook has no visible sheet. Name one with ", Option("sheet", ...), ".")
@@ -106,14 +107,14 @@ def _no_table(grid: Grid) -> DataError:
     )
 
 
-def _check_options_apply(obs: pd.DataFrame, tables: list[Table], options: Options) -> None:
+def _check_options_apply(obs: pd.DataFrame, job: Job) -> None:
     """An argument that is silently ignored would leave the user believing in a filter."""
-    if options.sheet and all(table.grid.kind == "text" for table in tables):
+    if job.options.sheet and all(table.grid.kind == "text" for table in job.tables):
         raise DataError(
-            Option("sheet"), f" applies to workbooks and R files, but {tables[0].grid.name} is text."
+            Option("sheet"), f" applies to workbooks and R files, but {job.tables[0].grid.name} is text."
         )
-    years = {span[0] for span in map(parse_year, options.years) if span}
-    ages = {age.start for age in map(parse_age, options.ages) if age}
+    years = {span[0] for span in map(parse_year, job.options.years) if span}
+    ages = {age.start for age in map(parse_age, job.options.ages) if age}
     for axis, given, found in (("year", years, obs["first"]), ("age", ages, obs["age"])):
         if given and not found.dropna().isin([*given, -1]).all():
             raise DataError(
@@ -137,15 +138,15 @@ def _of_given_measure(obs: pd.DataFrame, table: Table) -> pd.DataFrame:
     )
 
 
-def _warn_of_units(remarks: list[str], obs: pd.DataFrame, options: Options, log: ReadLog) -> None:
-    if options.scale is not None or (obs["unit"] != 1).any():
+def _warn_of_units(remarks: list[str], obs: pd.DataFrame, job: Job) -> None:
+    if job.options.scale is not None or (obs["unit"] != 1).any():
         return
     counts = (obs["measure"] == "deaths").any()
     for remark in remarks:
         _, unit, is_rate = words.split_unit(remark.replace("%", ""))
         if unit > 100 and is_rate != counts and len(remark) < 120:
             remedy = "Multiply any counts that are in thousands" if counts else "If so, pass {scale}"
-            log.warn(
+            job.warn(
                 f"The file's remark {remark!r} may give a unit, which is not applied. ",
                 advice(remedy, scale=int(unit)),
                 advice("; {scale} confirms that there is none.", scale=1),
@@ -153,45 +154,45 @@ def _warn_of_units(remarks: list[str], obs: pd.DataFrame, options: Options, log:
             return
 
 
-def _warn_of_snapshots(tables: list[Table], log: ReadLog) -> None:
-    for table in tables:
+def _warn_of_snapshots(job: Job) -> None:
+    for table in job.tables:
         text = words.fold(" ".join([table.grid.file, *table.title]))
         if table.grid.measure == "exposure" and re.search(
             r"pjan|\b(1\W*(st|er|de)? ?(jan|enero)|31\W*de[cz])", text
         ):
-            log.warn(
+            job.warn(
                 f"{table.grid.name} seems to count people at the turn of the year, but is used as the "
                 "exposure. The mean of two successive years' counts is closer to it."
             )
 
 
-def _warn_of_labels(data: xr.Dataset, tables: list[Table], options: Options, log: ReadLog) -> None:
+def _warn_of_labels(data: xr.Dataset, job: Job) -> None:
     for label in apparent_totals(data):
-        log.warn(
+        job.warn(
             f"Population {label!r} looks like the total of the others, so a joint fit would count the same "
             "deaths twice. Unless it is to be the reference population, leave it out with ",
             dropping("population", label),
             ".",
         )
     guessed = any(
-        remark.startswith(("cp1252", "latin-1")) for table in tables for remark in table.grid.remarks
+        remark.startswith(("cp1252", "latin-1")) for table in job.tables for remark in table.grid.remarks
     )
     accented = [label for label in data["population"].values if not label.isascii()]
-    if guessed and accented and not options.encoding:
-        log.warn(
+    if guessed and accented and not job.options.encoding:
+        job.warn(
             f"The file was read as Western European, not UTF-8. If {listing(accented, 3)} is misspelt, ",
             advice("name the encoding, as in {encoding}.", encoding="cp1250"),
         )
 
 
 def _describe_tables(
-    tables: list[Table], layouts: list[Layout], contexts: list[Context], obs: pd.DataFrame
+    job: Job, layouts: list[Layout], contexts: list[Context], obs: pd.DataFrame
 ) -> list[str]:
     """One line for each kind of table: a workbook's sheets are usually alike."""
     used = obs[["table", "column", "measure"]].drop_duplicates()
     kinds: dict[str, list[str]] = {}
     for number, part in used.groupby("table"):
-        table, layout = tables[number], layouts[number]
+        table, layout = job.tables[number], layouts[number]
         roles = {role: [at] for role, at in layout.keys.items()} | {"population": layout.populations}
         roles |= {measure: list(group["column"]) for measure, group in part.groupby("measure")}
         taken = {at for columns in roles.values() for at in columns}

@@ -9,7 +9,8 @@ import numpy as np
 
 from bayesmort.errors import DataError, Option
 from bayesmort.readers.detection.header import Table
-from bayesmort.readers.options import VALUE_ROLES, Options, ReadLog, advice, listing
+from bayesmort.readers.job import Job
+from bayesmort.readers.options import VALUE_ROLES, advice, listing
 from bayesmort.readers.parsing import words
 from bayesmort.readers.parsing.cells import as_text
 from bayesmort.readers.parsing.labels import is_age, parse_year, split_year
@@ -55,12 +56,12 @@ def find_columns(table: Table, name: str) -> list[int]:
     return []
 
 
-def read_layout(table: Table, options: Options, log: ReadLog) -> Layout:
+def read_layout(table: Table, job: Job) -> Layout:
     named = {
         role: [at for name in names for at in find_columns(table, name)]
-        for role, names in options.columns.items()
+        for role, names in job.options.columns.items()
     }
-    named = {role: found for role, found in named.items() if found or not options.columns[role]}
+    named = {role: found for role, found in named.items() if found or not job.options.columns[role]}
     taken = {at for found in named.values() for at in found}
     columns = _describe(table)
     keys = _key_columns(table, columns, named, taken)
@@ -69,25 +70,25 @@ def read_layout(table: Table, options: Options, log: ReadLog) -> Layout:
     for column in rest:
         column.year = None if "year" in keys else column.year
     if "age" not in keys and not any(column.age for column in rest):
-        keys["age"] = _unnamed_key(table, rest, "age", options, log)
+        keys["age"] = _unnamed_key(table, rest, "age", job)
     elif "age" not in keys and "year" not in keys:
-        keys["year"] = _unnamed_key(table, rest, "year", options, log)
+        keys["year"] = _unnamed_key(table, rest, "year", job)
     rest = [column for column in rest if column.index not in keys.values()]
-    values = _value_columns(table, rest, named, "age" in keys, options, log)
+    values = _value_columns(table, rest, named, "age" in keys, job)
     ignored = [column.index for column in rest if column not in values]
     if "measure" not in named and all(column.measure == "value" for column in values):
         stacked = [at for at in [*ignored, *populations] if _names_measures(table, at)]
         if stacked:
             keys["measure"] = stacked[0]
-    _warn_of_stray_columns(table, values, ignored, log)
+    _warn_of_stray_columns(table, values, ignored, job)
     populations = [at for at in populations if at != keys.get("measure")]
     return Layout(keys, populations, values, [at for at in ignored if at != keys.get("measure")])
 
 
-def is_by_age(table: Table, options: Options) -> bool:
+def is_by_age(table: Table, job: Job) -> bool:
     """Whether a table has values by age, unlike the examples in a workbook's notes."""
     try:
-        keys = read_layout(table, options, ReadLog()).keys
+        keys = read_layout(table, Job(job.options)).keys
     except DataError:
         return False
     return "age" not in keys or _share(table, keys["age"], is_age) > 0.5
@@ -213,7 +214,7 @@ def _population_columns(table: Table, columns: list[Column], taken: set[int]) ->
     return sorted(found, key=lambda at: words.key_rank(table.labels[at][-1]))
 
 
-def _unnamed_key(table: Table, columns: list[Column], role: str, options: Options, log: ReadLog) -> int:
+def _unnamed_key(table: Table, columns: list[Column], role: str, job: Job) -> int:
     """In a matrix, the column that labels the rows, found by its content."""
     across = [column.index for column in columns if (column.year if role == "age" else column.age)]
     test: Callable[[str], Any] = is_age if role == "age" else parse_year
@@ -225,14 +226,14 @@ def _unnamed_key(table: Table, columns: list[Column], role: str, options: Option
         )
     at = found[-1]
     if role == "age" and not table.labels[at]:
-        if table.grid.kind == "frame" and len(options.ages) == len(table.body):
-            table.body[:, at] = options.ages
-        elif table.grid.kind == "frame" and options.ages:
+        if table.grid.kind == "frame" and len(job.options.ages) == len(table.body):
+            table.body[:, at] = job.options.ages
+        elif table.grid.kind == "frame" and job.options.ages:
             raise DataError(
-                f"{table.grid.name} has {len(table.body)} rows, but ages gives {len(options.ages)}."
+                f"{table.grid.name} has {len(table.body)} rows, but ages gives {len(job.options.ages)}."
             )
         elif table.grid.numbered or list(table.texts(at)[:2]) == ["1", "2"]:
-            log.warn(
+            job.warn(
                 f"The row labels of {table.grid.name} are taken as ages, from {table.texts(at)[0]}. ",
                 advice("If they only number the rows, give the ages with {ages}.", ages=...),
             )
@@ -240,18 +241,13 @@ def _unnamed_key(table: Table, columns: list[Column], role: str, options: Option
 
 
 def _value_columns(
-    table: Table,
-    columns: list[Column],
-    named: dict[str, list[int]],
-    aged: bool,
-    options: Options,
-    log: ReadLog,
+    table: Table, columns: list[Column], named: dict[str, list[int]], aged: bool, job: Job
 ) -> list[Column]:
     if not aged:
         columns = [column for column in columns if column.age]
     elif any(column.year for column in columns):
         columns = [column for column in columns if column.year]
-    _read_actuarial_symbols(table, columns, options, log)
+    _read_actuarial_symbols(table, columns, job)
     for column in columns:
         given = next((role for role in VALUE_ROLES if column.index in named.get(role, ())), "")
         if given:
@@ -267,13 +263,13 @@ def _value_columns(
         values = [column for column in values if column.measure in ("weight", *named)]
         values += [column for column in columns if column.measure == "value" and column not in values]
     only_total = len(values) == 1 and words.is_total(table.name(values[0].index)) and "value" not in named
-    if not values or (only_total and options.measure and len(_numeric(table, columns)) > 2):
-        values = _unknown_numbers(table, columns, options)
+    if not values or (only_total and job.options.measure and len(_numeric(table, columns)) > 2):
+        values = _unknown_numbers(table, columns, job)
     _tell_apart(table, values)
     return values
 
 
-def _read_actuarial_symbols(table: Table, columns: list[Column], options: Options, log: ReadLog) -> None:
+def _read_actuarial_symbols(table: Table, columns: list[Column], job: Job) -> None:
     """Dx and Ex are observed counts, except in a life table, where nothing is."""
     symbols = {column.index: words.key(column.unknown[-1]) for column in columns if column.unknown}
     present = set(symbols.values())
@@ -290,8 +286,8 @@ def _read_actuarial_symbols(table: Table, columns: list[Column], options: Option
             column.measure = ""
         if "nx" in present and re.match(r"M\W*[xX]", table.name(column.index)):
             column.measure = ""  # the commutation function
-        if has_rates and options.measure != "deaths" and column.measure in ("deaths", "exposure", "size"):
-            log.note(
+        if has_rates and job.options.measure != "deaths" and column.measure in ("deaths", "exposure", "size"):
+            job.note(
                 "Counts in a life table are not taken as observed; ",
                 Option("measure", "deaths"),
                 " takes them.",
@@ -304,10 +300,10 @@ def _numeric(table: Table, columns: list[Column]) -> list[Column]:
     return [column for column in named if _share(table, column.index, is_number) > 0.5]
 
 
-def _unknown_numbers(table: Table, columns: list[Column], options: Options) -> list[Column]:
+def _unknown_numbers(table: Table, columns: list[Column], job: Job) -> list[Column]:
     """Numeric columns with unknown headers: one is the value, and several are populations."""
     numeric = _numeric(table, columns)
-    if not numeric or (len(numeric) > 1 and not (options.measure or table.grid.measure)):
+    if not numeric or (len(numeric) > 1 and not (job.options.measure or table.grid.measure)):
         raise DataError(
             f"{table.grid.name} has no column known to hold deaths, exposures or rates among "
             f"{listing(table.headers(), 15)}. ",
@@ -328,7 +324,7 @@ def _tell_apart(table: Table, values: list[Column]) -> None:
             column.population = " ".join(column.unknown).strip(" _") or total
 
 
-def _warn_of_stray_columns(table: Table, values: list[Column], ignored: list[int], log: ReadLog) -> None:
+def _warn_of_stray_columns(table: Table, values: list[Column], ignored: list[int], job: Job) -> None:
     """In a matrix, a column of numbers under an unreadable header is probably a mistyped year or age."""
     if not all(column.year or column.age for column in values):
         return
@@ -336,7 +332,7 @@ def _warn_of_stray_columns(table: Table, values: list[Column], ignored: list[int
         name = table.name(at)
         known = words.is_total(name) or split_year(name)[1] or _role(table, at)
         if at > values[0].index and not known and _share(table, at, is_number) > 0.5:
-            log.warn(f"Column {at + 1} of {table.grid.name} is left out: its header is {name!r}.")
+            job.warn(f"Column {at + 1} of {table.grid.name} is left out: its header is {name!r}.")
 
 
 def _names_measures(table: Table, at: int) -> bool:

@@ -8,7 +8,8 @@ import numpy as np
 from bayesmort.errors import DataError
 from bayesmort.readers.detection.columns import Layout
 from bayesmort.readers.detection.header import Table
-from bayesmort.readers.options import ReadLog, advice, listing
+from bayesmort.readers.job import Job
+from bayesmort.readers.options import advice, listing
 from bayesmort.readers.parsing import words
 from bayesmort.readers.parsing.cells import as_text, each, filled
 from bayesmort.readers.parsing.labels import TOTAL, looks_like_date, parse_age, parse_year
@@ -26,14 +27,14 @@ def among(labels: np.ndarray, wanted: list[str]) -> np.ndarray:
     return each(labels, lambda label: any(words.same_label(label, other) for other in wanted), bool)
 
 
-def data_rows(table: Table, layout: Layout, filters: dict[int, list[str]], log: ReadLog) -> Rows:
+def data_rows(table: Table, layout: Layout, filters: dict[int, list[str]], job: Job) -> Rows:
     """Sort rows into data, totals and remarks. A row that has numbers but no clear place is an error."""
     keys = layout.keys
     cells = table.body[:, 1:] if table.grid.kind == "frame" and not table.labels[0] else table.body
     several = (cells != "").sum(axis=1) > 1
     labelling = [keys[role] for role in ("year", "sex", "measure") if role in keys] + layout.populations
     for at in sorted({*labelling, *filters, *([keys["age"]] if "age" in keys else [])}):
-        _fill_down(table, at, several, at in labelling or at not in filters, log)
+        _fill_down(table, at, several, at in labelling or at not in filters, job)
     placed = np.ones(len(table.body), dtype=bool)
     if "age" in keys:
         placed &= each(table.texts(keys["age"]), lambda text: parse_age(text) not in (None, TOTAL), bool)
@@ -57,7 +58,7 @@ def data_rows(table: Table, layout: Layout, filters: dict[int, list[str]], log: 
         elif wanted[row]:
             raise _misplaced(table, row, layout)
     if totals:
-        log.note(f"{table.grid.name}: {len(totals):,} row(s) of totals left out, at {listing(totals, 3)}.")
+        job.note(f"{table.grid.name}: {len(totals):,} row(s) of totals left out, at {listing(totals, 3)}.")
     index = np.flatnonzero(placed & wanted)
     _check_lengths(table, index, max(value_columns))
     texts = {row: " ".join(filled(list(table.body[row]))) for row in remarks}
@@ -68,7 +69,7 @@ def data_rows(table: Table, layout: Layout, filters: dict[int, list[str]], log: 
     )
 
 
-def _fill_down(table: Table, at: int, several: np.ndarray, required: bool, log: ReadLog) -> None:
+def _fill_down(table: Table, at: int, several: np.ndarray, required: bool, job: Job) -> None:
     """Pivot tables and merged cells label only the first row of each run.
 
     A column that may well have blanks of its own is filled only if its runs are all alike.
@@ -81,7 +82,7 @@ def _fill_down(table: Table, at: int, several: np.ndarray, required: bool, log: 
     runs = np.diff(np.append(np.flatnonzero(~blank), blank.size))
     if (runs > 1).mean() > 0.5 if required else runs.size > 1 and (runs == runs[0]).all():
         table.body[rows, at] = np.repeat(labels[~blank], runs)
-        log.note(f"Blank cells in column {table.name(at)!r} repeat the label above them.")
+        job.note(f"Blank cells in column {table.name(at)!r} repeat the label above them.")
 
 
 def _check_not_data(table: Table, row: int) -> None:

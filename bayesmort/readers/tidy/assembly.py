@@ -11,20 +11,19 @@ from bayesmort.data.dataset import DIMS, describe_cells
 from bayesmort.data.populations import SEXES
 from bayesmort.errors import DataError, Message
 from bayesmort.limits import check_limit
-from bayesmort.readers.detection.header import Table
-from bayesmort.readers.options import ReadLog, advice, listing
+from bayesmort.readers.job import Job
+from bayesmort.readers.options import advice, listing
 from bayesmort.readers.parsing.cells import as_text, each
 from bayesmort.readers.parsing.vocabulary import fold
-from bayesmort.readers.tidy.observations import place_of
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
 
 
-def match_labels(obs: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
+def match_labels(obs: pd.DataFrame, job: Job) -> pd.DataFrame:
     """Give one label to what is one population or one sex."""
     for axis in ("population", "sex"):
         printable = each(obs[axis].to_numpy(object), lambda label: _CONTROL.sub(" ", label).strip())
-        obs = _merge_spellings(obs.assign(**{axis: printable}), axis, log)
+        obs = _merge_spellings(obs.assign(**{axis: printable}), axis, job)
         labels = set(obs[axis].unique())
         # A file that names no population or sex takes the only one that the other file names.
         if "" in labels and len(labels) == 2:
@@ -34,7 +33,7 @@ def match_labels(obs: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     return obs
 
 
-def _merge_spellings(obs: pd.DataFrame, axis: str, log: ReadLog) -> pd.DataFrame:
+def _merge_spellings(obs: pd.DataFrame, axis: str, job: Job) -> pd.DataFrame:
     """Labels that differ in case, accents or a full stop are one, unless they both fill the same cell."""
     spellings: dict[str, list[str]] = {}
     for label in obs[axis].value_counts().sort_index().sort_values(ascending=False, kind="stable").index:
@@ -42,13 +41,13 @@ def _merge_spellings(obs: pd.DataFrame, axis: str, log: ReadLog) -> pd.DataFrame
     cell = [name for name in ("population", "sex", "label", "first", "measure") if name != axis]
     for usual, *others in spellings.values():
         if others and not obs[obs[axis].isin([usual, *others])].duplicated(cell).any():
-            log.note(f"{listing(others)} is read as {usual!r}.")
+            job.note(f"{listing(others)} is read as {usual!r}.")
             obs = obs.assign(**{axis: obs[axis].replace(others, usual)})
     return obs
 
 
-def assemble(obs: pd.DataFrame, tables: list[Table], log: ReadLog) -> xr.Dataset:
-    given = list(dict.fromkeys(label for table in tables for label in table.grid.labels))
+def assemble(obs: pd.DataFrame, job: Job) -> xr.Dataset:
+    given = list(dict.fromkeys(label for table in job.tables for label in table.grid.labels))
     found = obs[["population", "sex"]].drop_duplicates().itertuples(index=False, name=None)
     pairs = sorted(found, key=lambda pair: _order(pair[0], pair[1], given))
     labels = np.array(_labels(pairs), dtype=object)
@@ -62,7 +61,7 @@ def assemble(obs: pd.DataFrame, tables: list[Table], log: ReadLog) -> xr.Dataset
     )
     position = (population, np.searchsorted(groups["age"], obs["age"]), obs["year"] - years[0])
     obs = obs.assign(cell=np.ravel_multi_index(position, shape))
-    _check_duplicates(obs, tables)
+    _check_duplicates(obs, job)
 
     data = xr.Dataset(coords={"population": labels, "age": groups["age"].to_numpy(int), "year": years})
     data = data.assign_coords(age_width=("age", groups["width"].to_numpy(float)))
@@ -76,10 +75,10 @@ def assemble(obs: pd.DataFrame, tables: list[Table], log: ReadLog) -> xr.Dataset
         cells = part["cell"].to_numpy()
         values.flat[cells], has_row.flat[cells] = part["value"].to_numpy(), True
         data[measure], listed[measure] = (DIMS, values), (DIMS, has_row)
-    _check_coverage(listed, log)
+    _check_coverage(listed, job)
     if (obs["given"] == "initial_exposure").any():
         data["exposure"] = central_exposure(data["exposure"], data["deaths"])
-        log.warn("The exposures are initial. They are made central by subtracting half of the deaths.")
+        job.warn("The exposures are initial. They are made central by subtracting half of the deaths.")
     return data
 
 
@@ -98,7 +97,7 @@ def _labels(pairs: list[tuple[str, str]]) -> list[str]:
     ]
 
 
-def _check_duplicates(obs: pd.DataFrame, tables: list[Table]) -> None:
+def _check_duplicates(obs: pd.DataFrame, job: Job) -> None:
     repeated = obs[obs.duplicated(["measure", "cell"])]
     if repeated.empty:
         return
@@ -107,14 +106,13 @@ def _check_duplicates(obs: pd.DataFrame, tables: list[Table]) -> None:
     who = " ".join(filter(None, [second["population"], second["sex"]]))
     cell = f"{f'{who!r}, ' if who else ''}age {second['label']}, year {second['year']}"
     raise DataError(
-        f"{second['measure']} appears twice for {cell}: in {place_of(first, tables)} and in "
-        f"{place_of(second, tables)}. ",
-        _duplicate_remedy(first, second, obs, tables),
+        f"{second['measure']} appears twice for {cell}: in {job.place(first)} and in {job.place(second)}. ",
+        _duplicate_remedy(first, second, obs, job),
     )
 
 
-def _duplicate_remedy(first: pd.Series, second: pd.Series, obs: pd.DataFrame, tables: list[Table]) -> str:
-    table = tables[first["table"]]
+def _duplicate_remedy(first: pd.Series, second: pd.Series, obs: pd.DataFrame, job: Job) -> str:
+    table = job.tables[first["table"]]
     if first["table"] != second["table"]:
         return advice("Read one of the tables; in a workbook, choose it with {sheet}.", sheet=...)
     if first["column"] != second["column"]:
@@ -139,7 +137,7 @@ def _duplicate_remedy(first: pd.Series, second: pd.Series, obs: pd.DataFrame, ta
     )
 
 
-def _check_coverage(listed: xr.Dataset, log: ReadLog) -> None:
+def _check_coverage(listed: xr.Dataset, job: Job) -> None:
     """Tell of cells that have no row, which is not the same as a row marked missing."""
     anywhere = listed.to_dataarray().any("variable")
     for measure, has_row in listed.items():
@@ -152,9 +150,9 @@ def _check_coverage(listed: xr.Dataset, log: ReadLog) -> None:
                 ),
             )
         if (unmatched := anywhere & ~has_row).any():
-            log.warn(f"There is no {measure} for {describe_cells(unmatched)}. Those cells are missing.")
+            job.warn(f"There is no {measure} for {describe_cells(unmatched)}. Those cells are missing.")
     if (absent := ~anywhere & anywhere.any("age") & anywhere.any("year")).any():
-        log.warn(
+        job.warn(
             f"There is no row for {describe_cells(absent)}. Those cells are missing. If rows without deaths "
             "were omitted, add them: leaving them out overstates mortality."
         )

@@ -7,17 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.errors import DataError, Option
-from bayesmort.readers.detection.header import Table
-from bayesmort.readers.options import Options, ReadLog, advice, listing
-from bayesmort.readers.tidy.observations import place_of
+from bayesmort.readers.job import Job
+from bayesmort.readers.options import advice, listing
 from bayesmort.readers.tidy.selection import within
 
 SERIES = ["population", "sex", "measure"]
 
 
-def settle_years(
-    obs: pd.DataFrame, wanted: list[str] | None, tables: list[Table], options: Options, log: ReadLog
-) -> pd.DataFrame:
+def settle_years(obs: pd.DataFrame, wanted: list[str] | None, job: Job) -> pd.DataFrame:
     obs = obs.assign(year=(obs["first"] + obs["last"]) // 2)
     if wanted:
         obs = obs[within(obs["year"], "year", wanted)]
@@ -25,48 +22,46 @@ def settle_years(
     singles = set(obs["year"][~periods].unique())
     spans = sorted(set(zip(obs["first"][periods], obs["last"][periods], strict=True)))
     names = [f"{first}-{last}" for first, last in spans]
-    if spans and options.period is None:
+    if spans and job.options.period is None:
         if not all(singles.issuperset(range(first, last + 1)) for first, last in spans):
             raise DataError(
-                f"{place_of(obs[periods].iloc[0], tables)} covers several years ({listing(names, 3)}), "
+                f"{job.place(obs[periods].iloc[0])} covers several years ({listing(names, 3)}), "
                 "but models step one year at a time. Use single years if you can, ",
                 advice("or pass {period} to place each period at its middle year.", period="middle"),
             )
-        log.note(f"The periods {listing(names)} are left out: their single years are there.")
+        job.note(f"The periods {listing(names)} are left out: their single years are there.")
         obs = obs[~periods]
     elif spans:
-        log.note(f"Each period is placed at its middle year: {names[0]} at {sum(spans[0]) // 2}.")
+        job.note(f"Each period is placed at its middle year: {names[0]} at {sum(spans[0]) // 2}.")
         if any(one[1] >= other[0] for one, other in pairwise(spans)):
-            log.warn(
+            job.warn(
                 "The periods overlap, so the series is smoother than yearly data and forecast intervals "
                 "will be too narrow."
             )
     years = np.unique(obs["year"])
-    if options.period is None and years.size > 2 and np.diff(years).min() > 1:
+    if job.options.period is None and years.size > 2 and np.diff(years).min() > 1:
         raise DataError(
             f"The years ({listing(years, 4)}) are never consecutive, so they may stand for periods. If each "
             "is a single year or the middle of its period, ",
             advice("pass {period}; the years between become missing.", period="middle"),
         )
     if absent := sorted(set(range(years[0], years[-1] + 1)) - set(years)):
-        report = log.warn if options.period is None else log.note
+        report = job.warn if job.options.period is None else job.note
         report(f"There is a gap in the years: no rows for {listing(absent)}. Their cells are missing.")
     return obs
 
 
-def settle_ages(
-    obs: pd.DataFrame, wanted: list[str] | None, tables: list[Table], options: Options, log: ReadLog
-) -> pd.DataFrame:
-    obs = _without_unknown(obs.reset_index(drop=True), log)
-    obs = _without_subtotals(_start_open_groups(obs, tables), log)
-    obs = obs.assign(width=_bare_widths(obs, log))
+def settle_ages(obs: pd.DataFrame, wanted: list[str] | None, job: Job) -> pd.DataFrame:
+    obs = _without_unknown(obs.reset_index(drop=True), job)
+    obs = _without_subtotals(_start_open_groups(obs, job), job)
+    obs = obs.assign(width=_bare_widths(obs, job))
     oldest = obs["age"].max()
     if wanted:
         obs = obs[within(obs["age"], "age", wanted)]
-    _check_overlaps(obs, tables)
+    _check_overlaps(obs, job)
     widths = obs.groupby("age")["width"].max()
-    if np.isnan(widths.iloc[-1]) or (options.open_age and widths.index[-1] == oldest):
-        widths.iloc[-1] = _last_width(widths, widths.index[-1] == oldest, options, log)
+    if np.isnan(widths.iloc[-1]) or (job.options.open_age and widths.index[-1] == oldest):
+        widths.iloc[-1] = _last_width(widths, widths.index[-1] == oldest, job)
     widths = widths.fillna(1.0)
     holes = [
         int(start + width)
@@ -74,19 +69,19 @@ def settle_ages(
         if start + width < following
     ]
     if holes and not wanted:
-        log.warn(f"There is a gap in the ages: no rows for {listing(holes)}.")
+        job.warn(f"There is a gap in the ages: no rows for {listing(holes)}.")
     return obs.assign(width=obs["age"].map(widths))
 
 
-def _without_unknown(obs: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
+def _without_unknown(obs: pd.DataFrame, job: Job) -> pd.DataFrame:
     unknown = obs[obs["form"] == "unknown"]
     if len(unknown):
         deaths = unknown["value"][unknown["measure"] == "deaths"].sum()
         line = f"Rows of unknown age ({listing(unknown['label'])}) are left out"
         if deaths:
-            log.warn(f"{line}, with their {deaths:,.10g} deaths.")
+            job.warn(f"{line}, with their {deaths:,.10g} deaths.")
         else:
-            log.note(f"{line}.")
+            job.note(f"{line}.")
     if len(unknown) == len(obs):
         raise DataError(
             advice("No row has a known age. Check the filter, or pass {columns}.", columns={"age": ...})
@@ -94,7 +89,7 @@ def _without_unknown(obs: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     return obs[obs["form"] != "unknown"]
 
 
-def _start_open_groups(obs: pd.DataFrame, tables: list[Table]) -> pd.DataFrame:
+def _start_open_groups(obs: pd.DataFrame, job: Job) -> pd.DataFrame:
     """ "Over 85" and "open-ended" start where the closed groups of the same series and year end."""
     over = obs["form"] == "over"
     if not over.any():
@@ -107,13 +102,13 @@ def _start_open_groups(obs: pd.DataFrame, tables: list[Table]) -> pd.DataFrame:
     if unclear.any():
         example = obs[unclear].iloc[0]
         raise DataError(
-            f"{place_of(example, tables)}: it is unclear at which age {example['label']!r} starts. ",
+            f"{job.place(example)}: it is unclear at which age {example['label']!r} starts. ",
             advice("Say so, as in {replace}.", replace={example["label"]: "85+"}),
         )
     return obs.assign(age=obs["age"].where(~over, starts))
 
 
-def _without_subtotals(obs: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
+def _without_subtotals(obs: pd.DataFrame, job: Job) -> pd.DataFrame:
     """Leave out a group such as 0-14 or 85+ where its first part is given too, wherever it is."""
     width = obs["width"].fillna(1)
     if (width.groupby(obs["age"]).nunique() == 1).all():
@@ -124,12 +119,12 @@ def _without_subtotals(obs: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     for label, group in obs[repeated].groupby("label"):
         start, size = group["age"].iloc[0], group["width"].iloc[0]
         if ((starts > start) & (starts < start + size)).any():
-            log.note(f"The age group {label!r} is left out: its parts are there.")
+            job.note(f"The age group {label!r} is left out: its parts are there.")
             obs = obs[obs["label"] != label]
     return obs
 
 
-def _bare_widths(obs: pd.DataFrame, log: ReadLog) -> np.ndarray:
+def _bare_widths(obs: pd.DataFrame, job: Job) -> np.ndarray:
     """A bare number is a single age, unless the numbers step as the lower bounds of groups do."""
     widths, ages = obs["width"].to_numpy(copy=True), obs["age"].to_numpy()
     for at in obs.groupby(SERIES).indices.values():
@@ -139,7 +134,7 @@ def _bare_widths(obs: pd.DataFrame, log: ReadLog) -> np.ndarray:
         labelled = (np.isfinite(widths[at]) & (widths[at] > 1)).any()
         grouped = not labelled and _steps_like_groups(starts)
         if grouped and bare.size:
-            report = log.note if list(starts[:3]) == [0, 1, 5] else log.warn
+            report = job.note if list(starts[:3]) == [0, 1, 5] else job.warn
             report(f"The ages {listing(starts.astype(int), 4)} are taken as the lower bounds of groups.")
         known = np.append(steps if grouped else np.ones(steps.size), math.nan)
         widths[bare] = known[np.searchsorted(starts, ages[bare])]
@@ -155,29 +150,29 @@ def _steps_like_groups(starts: np.ndarray) -> bool:
     return bool(even or ((steps[wide] >= 4) & (starts[1:][wide] % 5 == 0)).all())
 
 
-def _check_overlaps(obs: pd.DataFrame, tables: list[Table]) -> None:
+def _check_overlaps(obs: pd.DataFrame, job: Job) -> None:
     groups = obs.drop_duplicates(["age", "width"]).sort_values(["age", "width"], kind="stable")
     known = set(groups["age"][groups["width"].notna()])
     groups = groups[groups["width"].notna() | ~groups["age"].isin(known)]
     for (_, one), (_, other) in pairwise(groups.iterrows()):
         if one["age"] + one["width"] > other["age"]:
             raise DataError(
-                f"The age groups {one['label']!r} ({place_of(one, tables)}) and {other['label']!r} "
-                f"({place_of(other, tables)}) overlap. All populations, years and files need the same "
+                f"The age groups {one['label']!r} ({job.place(one)}) and {other['label']!r} "
+                f"({job.place(other)}) overlap. All populations, years and files need the same "
                 "groups. Regroup them, or keep the ages below with ",
                 Option("where", {"age": f"..{max(one['age'] - 1, 0):g}"}),
                 ".",
             )
 
 
-def _last_width(widths: pd.Series, is_oldest: bool, options: Options, log: ReadLog) -> float:
+def _last_width(widths: pd.Series, is_oldest: bool, job: Job) -> float:
     age = int(widths.index[-1])
-    if options.open_age and is_oldest:
-        log.note(f"The last age, {age}, is open.")
+    if job.options.open_age and is_oldest:
+        job.note(f"The last age, {age}, is open.")
         return math.inf
     width = float(widths.iloc[-2]) if len(widths) > 1 and widths.iloc[-2] > 1 else 1.0
-    if options.open_age is None:
-        report = log.warn if width > 1 else log.note
+    if job.options.open_age is None:
+        report = job.warn if width > 1 else job.note
         taken = f"{age}-{age + width - 1:g}" if width > 1 else "a single age"
         report(
             f"The last age, {age}, is taken as {taken}. ",

@@ -12,16 +12,15 @@ from bayesmort.readers.detection.columns import Column, Layout
 from bayesmort.readers.detection.context import Context
 from bayesmort.readers.detection.header import Table
 from bayesmort.readers.detection.rows import Rows
-from bayesmort.readers.options import Options, ReadLog, advice, listing
+from bayesmort.readers.job import Job
+from bayesmort.readers.options import advice, listing
 from bayesmort.readers.parsing import words
 from bayesmort.readers.parsing.cells import each
 from bayesmort.readers.parsing.labels import Age, parse_age, parse_year
 from bayesmort.readers.parsing.numbers import is_number
 
 
-def table_observations(
-    table: Table, layout: Layout, rows: Rows, context: Context, options: Options, log: ReadLog
-) -> pd.DataFrame:
+def table_observations(table: Table, layout: Layout, rows: Rows, context: Context, job: Job) -> pd.DataFrame:
     """The cells are still as written: only those of the measures chosen later must be numbers."""
     labels = {role: table.texts(at)[rows.index] for role, at in layout.keys.items()}
     sexes = _sexes(table, layout, labels)
@@ -29,12 +28,12 @@ def table_observations(
     years = each(labels["year"], parse_year) if "year" in labels else None
     sexes, years, populations = _add_headings(rows.headings, sexes, years, populations)
     ages = _ages([*labels.get("age", []), *(column.age for column in layout.values if "age" not in labels)])
-    stacked = _stacked_measures(labels, log)
+    stacked = _stacked_measures(labels, job)
 
     spans = None if years is None else np.array(years.tolist()).T
     count, parts = len(rows.index), []
     for column in layout.values:
-        first, last = (column.year or _default_year(table, context, options)) if spans is None else spans
+        first, last = (column.year or _default_year(table, context, job)) if spans is None else spans
         age = labels.get("age", np.full(count, column.age, dtype=object))
         measure, unit = _measure_and_unit(column, stacked, labels, context)
         parts.append(
@@ -58,10 +57,6 @@ def table_observations(
     if "age_width" in labels:
         obs["width"] = np.tile(_widths(labels["age_width"], table), len(parts))
     return obs[obs["measure"] != ""]
-
-
-def place_of(one: pd.Series, tables: list[Table]) -> str:
-    return tables[one["table"]].place(one["row"], one["column"])
 
 
 def _stack(parts: list[Any], count: int) -> np.ndarray:
@@ -117,8 +112,8 @@ def _add_headings(
     return sexes, years, populations
 
 
-def _default_year(table: Table, context: Context, options: Options) -> tuple[int, int]:
-    if year := context.year or (parse_year(options.years[0]) if len(options.years) == 1 else None):
+def _default_year(table: Table, context: Context, job: Job) -> tuple[int, int]:
+    if year := context.year or (parse_year(job.options.years[0]) if len(job.options.years) == 1 else None):
         return year
     raise DataError(
         f"{table.grid.name} has no column of years among {listing(table.headers())}. ",
@@ -159,7 +154,7 @@ def _widths(labels: np.ndarray, table: Table) -> np.ndarray:
     return each(labels, width, float)
 
 
-def _stacked_measures(labels: dict[str, np.ndarray], log: ReadLog) -> np.ndarray | None:
+def _stacked_measures(labels: dict[str, np.ndarray], job: Job) -> np.ndarray | None:
     """Each row's measure, where a column says which it is."""
     if "measure" not in labels:
         return None
@@ -173,7 +168,7 @@ def _stacked_measures(labels: dict[str, np.ndarray], log: ReadLog) -> np.ndarray
     if not measures.any():
         return None
     if (measures == "").any():
-        log.note(f"Rows of {listing(labels['measure'][measures == ''])} are left out: not a known measure.")
+        job.note(f"Rows of {listing(labels['measure'][measures == ''])} are left out: not a known measure.")
     return measures
 
 

@@ -8,39 +8,37 @@ import pandas as pd
 
 from bayesmort.errors import DataError, Option
 from bayesmort.readers.detection.columns import Layout, find_columns
-from bayesmort.readers.detection.header import Table
 from bayesmort.readers.detection.rows import among
-from bayesmort.readers.options import Options, ReadLog, listing
+from bayesmort.readers.job import Job
+from bayesmort.readers.options import listing
 from bayesmort.readers.parsing import words
 from bayesmort.readers.parsing.labels import parse_age
 
 AXES = ("population", "sex", "age", "year")
 
 
-def check_names(tables: list[Table], options: Options) -> None:
+def check_names(job: Job) -> None:
     """Each column that the user names must be in one of the tables at least."""
-    named = [name for names in options.columns.values() for name in names]
-    for name in [*named, *(name for name in options.where if name not in AXES)]:
-        if not any(find_columns(table, name) for table in tables):
-            headers = [header for table in tables for header in table.headers()]
+    named = [name for names in job.options.columns.values() for name in names]
+    for name in [*named, *(name for name in job.options.where if name not in AXES)]:
+        if not any(find_columns(table, name) for table in job.tables):
+            headers = [header for table in job.tables for header in table.headers()]
             raise DataError(
-                f"{tables[0].grid.name} has no column {name!r}. Its columns are {listing(headers, 20)}."
+                f"{job.tables[0].grid.name} has no column {name!r}. Its columns are {listing(headers, 20)}."
             )
 
 
-def split_filters(
-    tables: list[Table], layouts: list[Layout], options: Options, log: ReadLog
-) -> tuple[list[dict[int, list[str]]], dict[str, list[str]]]:
+def split_filters(layouts: list[Layout], job: Job) -> tuple[list[dict[int, list[str]]], dict[str, list[str]]]:
     """The filters on each table's columns, and those on the dataset's axes."""
-    by_column: list[dict[int, list[str]]] = [{} for _ in tables]
+    by_column: list[dict[int, list[str]]] = [{} for _ in job.tables]
     by_axis = {}
-    for name, labels in options.where.items():
-        log.note(f"Only {name} {listing(labels)} kept.")
+    for name, labels in job.options.where.items():
+        job.note(f"Only {name} {listing(labels)} kept.")
         if name in AXES:
             by_axis[name] = labels
             continue
         present: list[str] = []
-        for table, layout, filters in zip(tables, layouts, by_column, strict=True):
+        for table, layout, filters in zip(job.tables, layouts, by_column, strict=True):
             for at in find_columns(table, name)[:1]:
                 if axis := next((role for role in AXES if layout.keys.get(role) == at), None):
                     by_axis[axis] = labels
@@ -52,7 +50,7 @@ def split_filters(
     return by_column, by_axis
 
 
-def select_populations(obs: pd.DataFrame, by_axis: dict[str, list[str]], log: ReadLog) -> pd.DataFrame:
+def select_populations(obs: pd.DataFrame, by_axis: dict[str, list[str]], job: Job) -> pd.DataFrame:
     for axis in ("population", "sex"):
         if labels := by_axis.get(axis):
             present = obs[axis].to_numpy(object)
@@ -68,7 +66,7 @@ def select_populations(obs: pd.DataFrame, by_axis: dict[str, list[str]], log: Re
     )
     repeated = (obs["sex"] == "total") & obs["population"].isin(both)
     if repeated.any():
-        log.note(
+        job.note(
             "The total of both sexes is left out, as it repeats them; ", Option("sex", "total"), " reads it."
         )
     return obs[~repeated]

@@ -8,7 +8,8 @@ import pandas as pd
 
 from bayesmort.errors import DataError, Option
 from bayesmort.readers.detection.header import Table
-from bayesmort.readers.options import Options, ReadLog, advice, listing
+from bayesmort.readers.job import Job
+from bayesmort.readers.options import advice, listing
 from bayesmort.readers.parsing.numbers import (
     DASHES,
     FLAG,
@@ -20,47 +21,46 @@ from bayesmort.readers.parsing.numbers import (
     unflagged,
 )
 from bayesmort.readers.parsing.vocabulary import fold
-from bayesmort.readers.tidy.observations import place_of
 
 RATES = ("mx", "qx")
 
 
-def with_values(obs: pd.DataFrame, tables: list[Table], options: Options, log: ReadLog) -> pd.DataFrame:
+def with_values(obs: pd.DataFrame, job: Job) -> pd.DataFrame:
     """Add each observation's number, per person."""
-    values = numbers_of(obs, tables, options, log)
+    values = numbers_of(obs, job)
     if (wrong := np.flatnonzero((values < 0) | np.isinf(values))).size:
         one = obs.iloc[wrong[0]]
-        written = tables[one["table"]].texts(one["column"])[one["row"]]
+        written = job.tables[one["table"]].texts(one["column"])[one["row"]]
         fault = "negative" if values[wrong[0]] < 0 else "infinite"
         raise DataError(
-            f"{place_of(one, tables)}: {one['measure']} cannot be {fault}; got {written}. ",
+            f"{job.place(one)}: {one['measure']} cannot be {fault}; got {written}. ",
             advice("Correct it or, if it marks a missing value, pass {replace}.", replace={written: "NA"}),
         )
     is_rate, unit = obs["measure"].isin(RATES).to_numpy(), obs["unit"].to_numpy(float, copy=True)
-    if options.scale is not None:
-        if not is_rate.any() and options.scale != 1:
+    if job.options.scale is not None:
+        if not is_rate.any() and job.options.scale != 1:
             raise DataError(
                 Option("scale"), " applies to rates, but these are deaths and exposures. Leave it out."
             )
-        if (other := is_rate & (unit != 1) & (unit != options.scale)).any():
+        if (other := is_rate & (unit != 1) & (unit != job.options.scale)).any():
             raise DataError(
-                f"{place_of(obs[other].iloc[0], tables)} is labelled per {unit[other][0]:,g}, ",
-                advice("against {scale}. Leave that out, or correct the label.", scale=options.scale),
+                f"{job.place(obs[other].iloc[0])} is labelled per {unit[other][0]:,g}, ",
+                advice("against {scale}. Leave that out, or correct the label.", scale=job.options.scale),
             )
-        unit[is_rate] = options.scale
+        unit[is_rate] = job.options.scale
     for (measure, size), _ in obs.assign(unit=unit)[unit != 1].groupby(["measure", "unit"]):
-        log.note(f"{measure} is {'divided' if measure in RATES else 'multiplied'} by {size:,g}.")
+        job.note(f"{measure} is {'divided' if measure in RATES else 'multiplied'} by {size:,g}.")
     return obs.assign(value=np.where(is_rate, values / unit, values * unit))
 
 
-def numbers_of(obs: pd.DataFrame, tables: list[Table], options: Options, log: ReadLog) -> np.ndarray:
+def numbers_of(obs: pd.DataFrame, job: Job) -> np.ndarray:
     values = np.empty(len(obs))
     for number, at in obs.groupby("table").indices.items():
-        values[at] = _table_numbers(obs.iloc[at], tables[number], options, log)
+        values[at] = _table_numbers(obs.iloc[at], job.tables[number], job)
     return values
 
 
-def _table_numbers(obs: pd.DataFrame, table: Table, options: Options, log: ReadLog) -> np.ndarray:
+def _table_numbers(obs: pd.DataFrame, table: Table, job: Job) -> np.ndarray:
     """One table's cells as floats, all with the same decimal mark; NaN where a mark says missing."""
     rows, columns = obs["row"].to_numpy(), obs["column"].to_numpy()
     cells, measures = table.body[rows, columns], obs["measure"].to_numpy(object)
@@ -95,7 +95,7 @@ def _table_numbers(obs: pd.DataFrame, table: Table, options: Options, log: ReadL
             )
 
     two_way = [at for at, found in readings.items() if len(set(found.values())) > 1]
-    point = _decimal_mark(witnesses, options, first)
+    point = _decimal_mark(witnesses, job, first)
     if point is None and two_way:
         point = _inferred_mark([(at, distinct[at]) for at in two_way], codes, values, measures, usual_point)
         if point is None:
@@ -104,21 +104,21 @@ def _table_numbers(obs: pd.DataFrame, table: Table, options: Options, log: ReadL
                 advice("Say which mark sets off decimals: {decimal}.", decimal=(".", ",")),
             )
     if point == "," or two_way:
-        log.note(f"Numbers have a decimal {'comma' if point == ',' else 'point'}.")
+        job.note(f"Numbers have a decimal {'comma' if point == ',' else 'point'}.")
     for at, found in readings.items():
         values[at] = found[point or "."]
-    _check_flags([distinct[at] for at in readings], first, options, log)
-    _check_marks(marks, cells, values[codes], measures, first, log)
+    _check_flags([distinct[at] for at in readings], first, job)
+    _check_marks(marks, cells, values[codes], measures, first, job)
     return values[codes]
 
 
-def _decimal_mark(witnesses: dict[str, str], options: Options, first: Callable[[str], str]) -> str | None:
-    if options.decimal:
-        if against := [text for point, text in witnesses.items() if point != options.decimal]:
+def _decimal_mark(witnesses: dict[str, str], job: Job, first: Callable[[str], str]) -> str | None:
+    if job.options.decimal:
+        if against := [text for point, text in witnesses.items() if point != job.options.decimal]:
             raise DataError(
-                f"{first(against[0])} is not a number with ", Option("decimal", options.decimal), "."
+                f"{first(against[0])} is not a number with ", Option("decimal", job.options.decimal), "."
             )
-        return options.decimal
+        return job.options.decimal
     if len(witnesses) > 1:
         raise DataError(
             f"{first(witnesses['.'])} needs a decimal point and {first(witnesses[','])} a decimal comma. "
@@ -148,11 +148,11 @@ def _inferred_mark(
     return "." if usual_point and (mark == "," or not texts) else None
 
 
-def _check_flags(texts: list[str], first: Callable[[str], str], options: Options, log: ReadLog) -> None:
+def _check_flags(texts: list[str], first: Callable[[str], str], job: Job) -> None:
     if flagged := [text for text in texts if FLAG.search(fold(text))]:
-        log.note(f"Flags after numbers are ignored, as in {flagged[0]!r}.")
+        job.note(f"Flags after numbers are ignored, as in {flagged[0]!r}.")
     shares = [text for text in texts if unflagged(text)[-1] in SHARES]
-    if shares and options.scale not in (None, 1):
+    if shares and job.options.scale not in (None, 1):
         raise DataError(f"{first(shares[0])} carries its own scale. Leave out ", Option("scale"), ".")
 
 
@@ -162,7 +162,7 @@ def _check_marks(
     values: np.ndarray,
     measures: np.ndarray,
     first: Callable[[str], str],
-    log: ReadLog,
+    job: Job,
 ) -> None:
     for dash in DASHES.intersection(marks):
         # Some offices write a dash for exactly zero. One that also writes 0 does not.
@@ -172,11 +172,11 @@ def _check_marks(
         remedy = advice("Say which with {replace}.", replace=({dash: 0}, {dash: "NA"}))
         if "deaths" in affected:
             raise DataError(f"{first(dash)} may mean no deaths or an unknown number. ", remedy)
-        log.warn(f"{first(dash)} is read as missing, but may mean zero. ", remedy)
+        job.warn(f"{first(dash)} is read as missing, but may mean zero. ", remedy)
     if withheld := [mark for mark in marks if unflagged(mark) in WITHHELD]:
-        log.warn(
+        job.warn(
             f"Cells such as {first(withheld[0])} are read as missing. If they were withheld for being small, "
             "the remaining cells overstate mortality."
         )
     if written := [mark for mark in marks if mark]:
-        log.note(f"Missing values are marked {listing(written)}.")
+        job.note(f"Missing values are marked {listing(written)}.")
