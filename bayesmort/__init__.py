@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from bayesmort import datasets, models, plot, tables
     from bayesmort.actuarial import LifeTable, risk_summary, value_book
     from bayesmort.data import group_ages
-    from bayesmort.fitting import Fit, build, fit, prior_predictive
+    from bayesmort.fitting import Fit, build, fit, from_posterior, prior_predictive
     from bayesmort.forecasting import Forecast
     from bayesmort.loading import load
     from bayesmort.models import Prior
@@ -34,6 +34,7 @@ __all__ = [
     "datasets",
     "fit",
     "folds",
+    "from_posterior",
     "group_ages",
     "load",
     "models",
@@ -51,7 +52,7 @@ _NAMESPACES = ("datasets", "models", "plot", "tables")
 _HOMES = {
     "actuarial": ("LifeTable", "risk_summary", "value_book"),
     "data": ("group_ages",),
-    "fitting": ("Fit", "build", "fit", "prior_predictive"),
+    "fitting": ("Fit", "build", "fit", "from_posterior", "prior_predictive"),
     "forecasting": ("Forecast",),
     "loading": ("load",),
     "models": ("Prior",),

@@ -8,16 +8,16 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.data import check_data, check_fit_ready
-from bayesmort.errors import DataError, Message, Option, check_count, check_seed, noting_warnings
+from bayesmort.errors import DataError, DataWarning, Message, Option, check_seed, noting_warnings, warn
 from bayesmort.fitting.result import Fit
 from bayesmort.fitting.shocks import check_shock_years, with_shock_effects
 from bayesmort.fitting.unusual_years import warn_of_unusual_years
+from bayesmort.inference.diagnostics import Diagnostics
 from bayesmort.inference.engine import solve
 from bayesmort.inference.estimate import Estimate, cells_to_fit
-from bayesmort.inference.prior import draw_from_prior
 from bayesmort.models import Model, Prior
 from bayesmort.models.registry import as_model
-from bayesmort.models.solving import Settings
+from bayesmort.models.solving import Settings, Solution
 
 _MIN_YEARS = 3
 
@@ -115,10 +115,26 @@ def fit(
     ForecastWarning
         If the last years look like a shock that was not declared.
     DataWarning
-        If cells are left out, or a year's deaths look incomplete.
+        If cells are left out, a year's deaths look incomplete, or an argument is set that this model and
+        method do not read, such as `tune` under "laplace".
+    RuntimeWarning
+        If the fit is valid but slow: NUTS reached its maximum tree depth, or PyMC had to compile the model.
+
+    References
+    ----------
+    Hoffman and Gelman (2014). The No-U-Turn Sampler. Journal of Machine Learning Research 15, 1593-1623.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> data = bm.datasets.load("denmark").sel(age=slice(60, 89), year=slice(1990, None))
+    >>> bm.fit(data, "cfm", method="laplace", seed=1).posterior["kt"].shape
+    (4, 1000, 23)
     """
     settings = Settings(method, draws, chains, tune, thin, target_accept, cores, progress)
-    return fit_with(data, chosen_model(model, likelihood, priors), settings, check_seed(seed), shock_years)
+    model, seed = chosen_model(model, likelihood, priors), check_seed(seed)
+    warn_of_unused(settings, {model.name: model})
+    return fit_with(data, model, settings, seed, shock_years)
 
 
 def fit_with(data: xr.Dataset, model: Model, settings: Settings, seed: int, shock_years: Any) -> Fit:
@@ -128,24 +144,35 @@ def fit_with(data: xr.Dataset, model: Model, settings: Settings, seed: int, shoc
         estimate = prepare(data, model, settings.method, shock_years)
         warn_of_unusual_years(estimate.cells, estimate.shock_years)
         solution, diagnostics = solve(estimate, settings, seed)
-    estimate = with_shock_effects(
-        replace(estimate, posterior=solution.posterior), np.random.default_rng([seed, 1])
-    )
-    return Fit(estimate, diagnostics, solution.sample_stats, settings, seed, warnings)
+    return as_fit(estimate, solution, diagnostics, settings, seed, warnings)
 
 
-def build(data: xr.Dataset, model: str | Model = "additive", *, shock_years: Iterable[int] = ()) -> Any:
-    """The plain `pymc.Model` that `fit` samples, to inspect or extend.
+def as_fit(
+    estimate: Estimate,
+    solution: Solution,
+    diagnostics: Diagnostics,
+    settings: Settings,
+    seed: int,
+    warnings: Iterable[str],
+    added: xr.Dataset | None = None,
+) -> Fit:
+    rng = np.random.default_rng([seed, 1])
+    estimate = with_shock_effects(replace(estimate, posterior=solution.posterior), rng)
+    groups = {"sample_stats": solution.sample_stats, "latent": solution.latent, "added": added}
+    given = {name: group for name, group in groups.items() if group is not None}
+    return Fit(estimate, diagnostics, given, settings, seed, warnings)
 
-    Its observed variable, "rate", runs over the cells that have weight.
-    """
-    return prepare(data, as_model(model), "nuts", shock_years).build().pymc_model
 
-
-def prior_predictive(
-    data: xr.Dataset, model: str | Model = "additive", *, draws: int = 200, seed: int | None = None
-) -> xr.Dataset:
-    """Draws of the parameters, the `rates` and the `predictive` rates from the priors alone."""
-    problem = prepare(data, as_model(model), "nuts")
-    drawn = draw_from_prior(problem.build(), check_count("draws", draws), check_seed(seed))
-    return drawn.isel(population=slice(len(problem.cells.populations)))
+def warn_of_unused(settings: Settings, models: Mapping[str, Model]) -> None:
+    """Warn of each setting that differs from its default, and that none of the labelled models will read."""
+    used: set[str] = set()
+    for model in models.values():
+        method = model.fitting_method(settings.method)
+        used.update(model.settings_used(method), ["method"] if method == settings.method else [])
+    for name, value in settings.as_json().items():
+        if name not in used and value != getattr(Settings, name):
+            under = () if name == "method" else (" under ", Option("method", settings.method))
+            warn(
+                Message(Option(name, value), f" has no effect on {', '.join(models)}", *under, "."),
+                DataWarning,
+            )

@@ -35,9 +35,9 @@ def replicate(estimate: Estimate, count: int, rng: np.random.Generator) -> np.nd
 
 
 def log_likelihood(estimate: Estimate) -> xr.DataArray:
-    """Over (chain, draw, cell), for the cells that have weight."""
+    """Over (chain, draw, cell), for the cells that have weight, in the order of the PyMC model's."""
     cells, posterior = estimate.cells, estimate.posterior
-    years, populations, ages = np.nonzero(np.moveaxis(cells.observed, -1, 0))
+    populations, ages, years = np.nonzero(cells.observed)
     check_limit("VALUES", estimate.count * len(years), "Draws × cells", "Fit with fewer draws")
     log_phi, pointwise = estimate.log_dispersion(estimate.values()), np.empty((estimate.count, len(years)))
     span = range(cells.years[0], cells.years[-1] + 1)

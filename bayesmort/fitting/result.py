@@ -13,8 +13,16 @@ import xarray as xr
 from bayesmort import storage
 from bayesmort.data.dataset import describe_data, rate_name
 from bayesmort.display import Displayed, Overview
-from bayesmort.errors import check_choice, check_count, check_levels, check_seed, noting_warnings
-from bayesmort.fitting import checks
+from bayesmort.errors import (
+    DataWarning,
+    check_choice,
+    check_count,
+    check_levels,
+    check_seed,
+    noting_warnings,
+    warn,
+)
+from bayesmort.fitting import checks, fingerprint
 from bayesmort.fitting.summary import summarise_posterior
 from bayesmort.forecasting import Forecast
 from bayesmort.forecasting.draws import DIMS, draw_coords, draws_array
@@ -29,7 +37,7 @@ from bayesmort.models.terms.identifiability import on_first_elements
 
 
 class Fit(Displayed):
-    """A model fitted to data. Made by `bayesmort.fit`.
+    """A model fitted to data. Made by `bayesmort.fit` or `bayesmort.from_posterior`.
 
     Attributes
     ----------
@@ -47,28 +55,38 @@ class Fit(Displayed):
         `converged`, `max_rhat`, `min_ess` and `divergences`.
     warnings : tuple of str
         What was warned of during the fit.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> data = bm.datasets.load("denmark").sel(age=slice(60, 89), year=slice(1990, None))
+    >>> fit = bm.fit(data, "cfm", method="laplace", seed=1)
+    >>> fit.diagnostics.converged, fit.rates.dims
+    (True, ('chain', 'draw', 'population', 'age', 'year'))
     """
 
     def __init__(
         self,
         estimate: Estimate,
         diagnostics: Diagnostics,
-        statistics: xr.Dataset | None,
+        groups: dict[str, xr.Dataset],
         settings: Settings,
         seed: int,
         warnings: Iterable[str],
     ) -> None:
-        self._estimate, self._statistics, self._settings = estimate, statistics, settings
+        # The groups are those it has of "sample_stats", "latent", and the variables that a user "added".
+        self._estimate, self._groups, self._settings = estimate, groups, settings
         self.model, self.data, self.method = estimate.model, estimate.data, estimate.method
         self.seed, self.shock_years, self.diagnostics = seed, estimate.shock_years, diagnostics
         self.warnings = tuple(warnings)
-        for variable in estimate.posterior.data_vars.values():
-            variable.values.flags.writeable = False
+        for group in (estimate.posterior, *groups.values()):
+            for variable in group.data_vars.values():
+                variable.values.flags.writeable = False
 
     @property
     def posterior(self) -> xr.Dataset:
         """The parameters over (chain, draw, ...). Loadings sum to 1, indices to 0; "mle" gives one draw."""
-        return self._estimate.posterior.copy()
+        return self._estimate.posterior.assign(self._groups.get("added", {}))
 
     @cached_property
     def rates(self) -> xr.DataArray:
@@ -100,12 +118,25 @@ class Fit(Displayed):
         return self.to_arviz()
 
     def to_arviz(self, log_likelihood: bool = False) -> Any:
-        """An InferenceData for ArviZ 0.23, or a DataTree for ArviZ 1. `arviz.loo` needs `log_likelihood`."""
-        posterior = self.posterior
+        """An InferenceData for ArviZ 0.23, or a DataTree for ArviZ 1. `arviz.loo` needs `log_likelihood`.
+
+        Its posterior also holds the latent variables of `bayesmort.build`'s model, so that PyMC can work
+        from it. A fit by "mle" or from a file of format version 1 lacks them, and warns.
+        """
+        if "latent" not in self._groups and isinstance(self.model, Structure):
+            warn(
+                "This fit lacks the latent variables of its PyMC model, as it is a point estimate or was "
+                "saved in format version 1. ArviZ can use it, but pymc.sample_posterior_predictive would "
+                "draw them from the prior. Use Fit.replicate and to_arviz(log_likelihood=True), or fit it "
+                "again by 'nuts' or 'laplace'.",
+                DataWarning,
+            )
+        posterior = self.posterior.assign(self._groups.get("latent", {}))
         drawn = [name for name, variable in posterior.items() if "draw" in variable.dims]
-        groups = {"posterior": posterior[drawn], "constant_data": self.data}
-        if self._statistics is not None:
-            groups["sample_stats"] = self._statistics
+        mark = {fingerprint.NAME: (f"{fingerprint.NAME}_dim_0", fingerprint.fingerprint(self._estimate))}
+        groups = {"posterior": posterior[drawn], "constant_data": self.data.assign(mark)}
+        if stats := self._groups.get("sample_stats"):
+            groups["sample_stats"] = stats.copy()
         if log_likelihood:
             groups["log_likelihood"] = checks.log_likelihood(self._estimate).to_dataset()
         return inference_data(groups)
@@ -210,8 +241,7 @@ class Fit(Displayed):
             diagnostics=asdict(self.diagnostics),
             warnings=self.warnings,
         )
-        if self._statistics is not None:
-            record.groups["sample_stats"] = self._statistics
+        record.groups.update(self._groups)
         storage.write(path, "fit", record)
 
     def _overview(self) -> Overview:
@@ -248,7 +278,7 @@ def fit_from_record(record: storage.Record) -> Fit:
     return Fit(
         Estimate.from_record(record),
         Diagnostics(**saved["diagnostics"]),
-        record.groups.get("sample_stats"),
+        {name: record.groups[name] for name in ("sample_stats", "latent", "added") if name in record.groups},
         Settings(**saved["sampler"]),
         saved["seed"],
         saved["warnings"],

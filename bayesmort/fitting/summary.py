@@ -15,7 +15,7 @@ def summarise_posterior(posterior: xr.Dataset, levels: tuple[float, ...], chaine
     for name, variable in posterior.data_vars.items():
         if "draw" not in variable.dims:
             continue
-        draws = variable.values.reshape(variable.shape[0] * variable.shape[1], -1)
+        draws = np.asarray(variable, float).reshape(variable.shape[0] * variable.shape[1], -1)
         statistics = describe(draws, levels)
         columns = {"mean": statistics.pop("mean")}
         if len(draws) > 1:

@@ -6,12 +6,13 @@ A residual is a constant, plus a level that reverts at rate rho and is pushed by
 import math
 
 import numpy as np
-from numba import njit
+
+from bayesmort.jit import compiled
 
 SLOPE_DECAY = 0.9
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+@compiled(fastmath=("fast",))
 def run_filters(
     residuals: np.ndarray, noise: np.ndarray, constant_variance: np.ndarray, grid: np.ndarray, out: np.ndarray
 ) -> None:

@@ -49,11 +49,10 @@ class CholeskyFactor:
         shared = self.shared @ shared
         return self.blocks.join(shared, self.own @ own + self.cross @ shared)
 
-    def solve(self, gradient: np.ndarray) -> np.ndarray:
-        """The covariance times a gradient: a Newton step."""
-        shared, own = self.blocks.split(gradient[:, None])
+    def transposed_times(self, gradients: np.ndarray) -> np.ndarray:
+        shared, own = self.blocks.split(gradients)
         shared = self.shared.T @ (shared + (self.cross.mT @ own).sum(0))
-        return self.times(self.blocks.join(shared, self.own.mT @ own))[:, 0]
+        return self.blocks.join(shared, self.own.mT @ own)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 from scipy import fft, special
+from scipy.stats import rankdata
 
 from bayesmort.errors import ConvergenceWarning, Message, Option, warn
 from bayesmort.models.solving import Solution
@@ -21,6 +22,8 @@ MAX_RHAT = 1.01
 MIN_ESS_PER_CHAIN = 100
 # Parameters are taken so many at a time, which keeps the work in the processor's cache.
 _BATCH = 128
+# The sampler's statistics that PyMC and nutpie name differently.
+NUTPIE_NAMES = {"tree_depth": "depth", "reached_max_treedepth": "maxdepth_reached"}
 
 
 @dataclass(frozen=True)
@@ -67,9 +70,27 @@ def check_convergence(name: str, solution: Solution, diagnostics: Diagnostics | 
         diagnostics = Diagnostics(True) if stats is None else diagnose(solution.posterior, stats)
     if not failure and not diagnostics.converged:
         failure = _faults(diagnostics, solution.posterior)
+    saturation = "" if stats is None else _saturation(stats)
     if failure:
-        warn(Message(f"The {name} fit has not converged: ", failure, "."), ConvergenceWarning)
+        message = Message(
+            f"The {name} fit has not converged: ", failure, ".", saturation and f" {saturation}"
+        )
+        warn(message, ConvergenceWarning)
+    elif saturation:
+        warn(f"{saturation} The {name} fit has converged all the same.", RuntimeWarning)
     return replace(diagnostics, converged=not failure)
+
+
+def _saturation(stats: xr.Dataset) -> str:
+    reached, chosen = (
+        np.asarray(stats.get(name, 0), bool) for name in ("reached_max_treedepth", "depth_capped")
+    )
+    if not (count := (reached & ~chosen).sum()):
+        return ""
+    return (
+        f"{count:,} of {reached.size:,} draws reached NUTS's maximum tree depth, which is slow, and suggests "
+        "that the data hardly tell some parameters apart."
+    )
 
 
 def _faults(diagnostics: Diagnostics, posterior: xr.Dataset) -> Message:
@@ -104,7 +125,7 @@ def convergence(posterior: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
         if "draw" not in variable.dims:
             continue
         template = variable.isel(chain=0, draw=0, drop=True)
-        draws = np.moveaxis(variable.values.reshape(*variable.shape[:2], -1), -1, 0)
+        draws = np.moveaxis(np.asarray(variable, float).reshape(*variable.shape[:2], -1), -1, 0)
         results = np.full((2, len(draws)), np.nan)
         varying = np.flatnonzero(np.ptp(draws, axis=(1, 2)) > 0) if draws.shape[2] >= 4 else np.arange(0)
         for first in range(0, len(varying), _BATCH):
@@ -132,7 +153,8 @@ def _rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     split = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
     bulk, median = _normal_scores(split)
     folded, _ = _normal_scores(abs(split - median[:, None, None]))
-    return np.maximum(_rhat(bulk), _rhat(folded)), _ess(bulk)
+    with np.errstate(divide="ignore", invalid="ignore"):  # A chain may be constant.
+        return np.fmax(_rhat(bulk), _rhat(folded)), _ess(bulk)
 
 
 def _normal_scores(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -141,8 +163,12 @@ def _normal_scores(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     order = np.argsort(flat, axis=1)
     scores = np.empty(flat.shape, np.float32)
     np.put_along_axis(scores, order, special.ndtri((np.arange(count) + 0.625) / (count + 0.25)), axis=1)
-    middle = np.take_along_axis(flat, order[:, count // 2 - 1 : count // 2 + 1], axis=1)
-    return scores.reshape(draws.shape), middle.mean(1)
+    quartiles = np.arange(1, 4) * count // 4
+    below, above = (np.take_along_axis(flat, order[:, at], axis=1) for at in (quartiles - 1, quartiles))
+    # Draws that repeat often, as a discrete variable's do, must share their rank.
+    if (tied := (below == above).any(1)).any():
+        scores[tied] = special.ndtri((rankdata(flat[tied], axis=1) - 0.375) / (count + 0.25))
+    return scores.reshape(draws.shape), (below + above)[:, 1] / 2
 
 
 def _rhat(scores: np.ndarray) -> np.ndarray:

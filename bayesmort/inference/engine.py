@@ -72,4 +72,4 @@ def _draw(
         return sample_until_converged(density, approximation, settings, rng)
     points = approximation.draw(rng, count).reshape(settings.chains, settings.draws, -1)
     failure = Message("the optimiser did not settle. Use ", Option("method", "nuts"), ", or a simpler model")
-    return Solution(density.report(points), failure="" if approximation.converged else failure), None
+    return replace(density.solution(points), failure="" if approximation.converged else failure), None

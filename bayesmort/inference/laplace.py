@@ -74,7 +74,7 @@ def _newton_step(
 
     with np.errstate(all="ignore"):
         value, gradient = averaged(point)
-        step = factor.solve(gradient)
+        step = factor.times(factor.transposed_times(gradient[:, None]))[:, 0]
         gain = float(gradient @ step / 2)
         # A scale changes by at most a factor of e in one round.
         length = min(1.0, 1 / max(np.max(abs(step[density.is_variance]), initial=0), 1e-12))

@@ -1,7 +1,12 @@
-"""The calls that differ between PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1."""
+"""Importing PyMC, and the calls that differ between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
 
 import gc
+import os
+import sys
+import tempfile
 import warnings
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -9,6 +14,8 @@ import xarray as xr
 
 def import_quietly() -> None:
     """Import PyMC without the notice in which ArviZ 0.23 announces its successor, which we support too."""
+    if "pymc" not in sys.modules:
+        _replace_unwritable_caches()
     # The import makes many objects and no garbage, so collecting meanwhile only slows it.
     collecting = gc.isenabled()
     gc.disable()
@@ -19,6 +26,28 @@ def import_quietly() -> None:
     finally:
         if collecting:
             gc.enable()
+
+
+def _replace_unwritable_caches() -> None:
+    """PyTensor and ArviZ 0.23 cannot be imported without a folder to write to, so lend them one."""
+    home, flags = Path(os.path.expanduser("~")), os.environ.get("PYTENSOR_FLAGS", "")  # noqa: PTH111
+    chosen = "compiledir" in flags or "PYTENSORRC" in os.environ or os.path.lexists(home / ".pytensorrc")
+    if not chosen and not _writable(home / ".pytensor"):
+        os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={_scratch().name}"
+    if not _writable(Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache")):
+        os.environ["XDG_CACHE_HOME"] = _scratch().name
+
+
+def _writable(folder: Path) -> bool:
+    """Whether the folder can be written to, or made."""
+    nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+    return nearest.is_dir() and os.access(nearest, os.W_OK)
+
+
+@cache
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    """A folder that is removed when Python exits."""
+    return tempfile.TemporaryDirectory(prefix="bayesmort-", ignore_cleanup_errors=True)
 
 
 def inference_data(groups: dict[str, xr.Dataset]) -> Any:

@@ -18,13 +18,14 @@ import numpy as np
 import pyarrow
 import xarray as xr
 
-from bayesmort.inference.diagnostics import MAX_RHAT, MIN_ESS_PER_CHAIN, Diagnostics, diagnose
+from bayesmort.inference.diagnostics import MAX_RHAT, MIN_ESS_PER_CHAIN, NUTPIE_NAMES, Diagnostics, diagnose
 from bayesmort.inference.laplace import Approximation
 from bayesmort.inference.logp import Density
 from bayesmort.inference.threads import available_cores
 from bayesmort.models.solving import Settings, Solution
 
-_STATISTICS = ("diverging", "energy", "n_steps", "step_size")
+# PyMC's names, and nutpie's.
+_STATISTICS = {name: name for name in ("diverging", "energy", "n_steps", "step_size")} | NUTPIE_NAMES
 _MAX_TREE_DEPTH = 10
 # Fewer draws than this are a trial run, and could not pass the checks however far apart they lay.
 _MIN_DRAWS_TO_EXTEND = 500
@@ -41,8 +42,8 @@ def sample_until_converged(
     capped = may_continue and settings.target_accept <= Settings.target_accept
     points, statistics = _sample(density, approximation, settings, rng, capped)
     while True:
-        posterior = density.report(points)
-        diagnostics = diagnose(posterior, statistics, thin)
+        solution = density.solution(points)
+        diagnostics = diagnose(solution.posterior, statistics, thin)
         if diagnostics.converged or not may_continue or math.isnan(diagnostics.min_ess):
             break
         if diagnostics.divergences:
@@ -61,7 +62,7 @@ def sample_until_converged(
         new_points, new_statistics = _sample(density, approximation, more, rng)
         points = np.concatenate([points[:, kept], new_points], axis=1)
         statistics, thin = xr.concat([statistics.isel(draw=kept), new_statistics], "draw"), longer
-    return Solution(posterior, statistics), diagnostics
+    return replace(solution, sample_stats=statistics), diagnostics
 
 
 def _shortfall(diagnostics: Diagnostics, chains: int) -> int:
@@ -80,7 +81,8 @@ def _sample(
 ) -> tuple[np.ndarray, xr.Dataset]:
     """Points over (chain, draw, parameter), and the sampler's statistics.
 
-    A `capped` run takes trajectories just long enough for a posterior that is close to normal.
+    A `capped` run takes trajectories just long enough for a posterior that is close to normal. Its draws
+    may reach that tree depth by design, and the statistic `depth_capped` says so.
     """
     import nutpie
 
@@ -117,7 +119,8 @@ def _sample(
         flat = pyarrow.array(batch.column("position")).flatten().to_numpy()
         standard[order] = flat.reshape(-1, len(order))[-kept::thin].T
         points[chain] = approximation.mean + factor.times(standard).T
-    return points, _statistics(statistics, settings.draws, thin)
+    stats = _statistics(statistics, settings.draws, thin)
+    return points, stats.assign(depth_capped=xr.full_like(stats["diverging"], capped))
 
 
 def _depth_cap(count: int) -> int:
@@ -129,9 +132,9 @@ def _depth_cap(count: int) -> int:
 
 def _statistics(batches: list[Any], draws: int, thin: int) -> xr.Dataset:
     variables = {}
-    for name in _STATISTICS:
+    for name, column in _STATISTICS.items():
         values = np.stack(
-            [pyarrow.array(batch.column(name)).to_numpy(zero_copy_only=False) for batch in batches]
+            [pyarrow.array(batch.column(column)).to_numpy(zero_copy_only=False) for batch in batches]
         )
         values = values[:, -draws * thin :].reshape(len(batches), draws, thin)
         # A divergence in a draw that was thinned away still counts.

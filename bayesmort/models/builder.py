@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.priors import Prior
@@ -18,6 +19,9 @@ class Builder:
 
     The predictor is `level` + Σ loading × index over `products` + `rest`. The first two broadcast
     over (population, age) and (population, year), and `rest` over all three.
+
+    The PyMC model's "population" holds the user's populations alone, so that it matches a fit's draws.
+    A free variable that also covers helper populations runs along "extended_population" instead.
     """
 
     cells: Cells
@@ -36,10 +40,17 @@ class Builder:
     def __post_init__(self) -> None:
         import pymc as pm
 
-        self.pymc_model = pm.Model(coords={**self.cells.coords, "step": self.cells.years[1:]})
+        cells = self.cells
+        shown = cells.populations[: cells.shape[0] - cells.helpers]
+        self.pymc_model = pm.Model(coords={**cells.coords, "population": shown, "step": cells.years[1:]})
 
     def shape(self, dims: tuple[str, ...]) -> tuple[int, ...]:
-        return tuple(len(self.pymc_model.coords[dim]) for dim in dims)
+        return tuple(len(self.pymc_model.coords[dim]) for dim in self._extended(dims))
+
+    def _extended(self, dims: tuple[str, ...]) -> tuple[str, ...]:
+        if not self.cells.helpers or dims[:1] != ("population",):
+            return dims
+        return (self.add_dim("extended_population", self.cells.populations), *dims[1:])
 
     def add_dim(self, name: str, labels: Any) -> str:
         if name not in self.pymc_model.coords:
@@ -73,10 +84,10 @@ class Builder:
         variance: bool = False,
     ) -> Any:
         """A reported variable whose prior the user can override. `variance` marks one that sets a spread."""
-        self.reported.append(name)
+        variable = self.latent(name, self.prior(name, default, within), dims, start)
         if variance:
-            self.variance_names.add(name)
-        return self.latent(name, self.prior(name, default, within), dims, start)
+            self.variance_names.add(variable.name)
+        return self.report(name, variable, dims)
 
     def latent(self, name: str, prior: Prior, dims: tuple[str, ...], start: Any) -> Any:
         """A variable that is sampled but not reported."""
@@ -98,6 +109,8 @@ class Builder:
     def custom(
         self, name: str, family: Any, dims: tuple[str, ...], start: Any, *args: Any, **more: Any
     ) -> Any:
+        if self._extended(dims) != dims:
+            name, dims = f"{name}_extended", self._extended(dims)
         self.starts[name] = np.array(np.broadcast_to(start, self.shape(dims)), dtype=float)
         return family(name, *args, **more, shape=self.shape(dims), dims=dims or None)
 
@@ -106,7 +119,24 @@ class Builder:
         import pytensor.tensor as pt
 
         self.reported.append(name)
+        if self._extended(dims) != dims:
+            value, first = pt.as_tensor(value), self.cells.shape[0] - self.cells.helpers
+            return pt.concatenate([pm.Deterministic(name, value[:first], dims=dims), value[first:]])
+        if name in self.pymc_model.named_vars:
+            return value
         return pm.Deterministic(name, pt.as_tensor(value), dims=dims or None)
+
+    @property
+    def latent_names(self) -> list[str]:
+        return [variable.name for variable in self.pymc_model.free_RVs if variable.name not in self.reported]
+
+    def labelled(self, draws: Mapping[str, np.ndarray]) -> xr.Dataset:
+        """Arrays over (chain, draw, ...), with the dimensions and labels of the model's variables."""
+        dims = {name: self.pymc_model.named_vars_to_dims.get(name, ()) for name in draws}
+        return xr.Dataset(
+            {name: (("chain", "draw", *dims[name]), values) for name, values in draws.items()},
+            {dim: np.array(self.pymc_model.coords[dim]) for each in dims.values() for dim in each},
+        )
 
     def predictor(self) -> Any:
         """The whole predictor, over (population, age, year)."""

@@ -14,15 +14,12 @@ from bayesmort.data import check_data
 from bayesmort.data.readiness import FEWEST_YEARS
 from bayesmort.errors import (
     DataError,
-    DataWarning,
-    Message,
     Option,
     OptionError,
     check_seed,
     noting_warnings,
-    warn,
 )
-from bayesmort.fitting.api import chosen_model, prepare
+from bayesmort.fitting.api import chosen_model, prepare, warn_of_unused
 from bayesmort.fitting.shocks import check_shock_years
 from bayesmort.limits import check_limit
 from bayesmort.models import Model, Prior
@@ -118,10 +115,7 @@ def cross_validate(
     seed = check_seed(kept.seed if seed is None and kept else seed)
     plan = Plan(sampler, seed, check_shock_years(shock_years, data), forecast)
     _check_run(data, labelled, splits, plan)
-    for name, value in sampler.as_json().items():
-        if all(getattr(plan.sampler_for(model), name) != value for model in labelled.values()):
-            reason = f" has no effect on {', '.join(labelled)} under "
-            warn(Message(Option(name, value), reason, Option("method", method), "."), DataWarning)
+    warn_of_unused(sampler, labelled)
     tasks = {
         (label, number): Task.of(model, fold, data, plan)
         for number, fold in enumerate(splits, 1)

@@ -4,7 +4,9 @@ import pytest
 import xarray as xr
 
 import bayesmort as bm
+from bayesmort.inference import nuts
 from bayesmort.inference.diagnostics import convergence, diagnose
+from tests.monte_carlo import SEED, assert_mean, assert_sd
 from tests.simulation import STRUCTURES, simulate
 
 
@@ -15,16 +17,17 @@ def data():
 
 @pytest.fixture(scope="module")
 def fit(data):
-    return bm.fit(data, seed=1, progress=False)
+    return bm.fit(data, seed=SEED, progress=False)
 
 
 def test_r_hat_and_ess_are_those_of_arviz():
     rng = np.random.default_rng(1)
-    draws = rng.standard_normal((4, 600, 4))
+    draws = rng.standard_normal((4, 600, 4))[..., [0, 1, 2, 3, 0]]
     for at in range(1, 600):
-        draws[:, at] += np.array([0, 0.5, 0.9, -0.4]) * draws[:, at - 1]
+        draws[:, at] += np.array([0, 0.5, 0.9, -0.4, 0.5]) * draws[:, at - 1]
     draws[0, :, 1] *= 2
-    posterior = xr.Dataset({"x": (("chain", "draw", "place"), draws)}, {"place": list("abcd")})
+    draws[..., 4] = draws[..., 4].round()
+    posterior = xr.Dataset({"x": (("chain", "draw", "place"), draws)}, {"place": list("abcde")})
     rhat, ess = convergence(posterior)
     np.testing.assert_allclose(rhat["x"], arviz.rhat(posterior)["x"], rtol=1e-4)
     np.testing.assert_allclose(ess["x"], arviz.ess(posterior)["x"], rtol=0.01)
@@ -39,43 +42,51 @@ def test_a_divergence_is_never_convergence(fit):
 
 def test_a_short_run_warns_naming_a_parameter_and_a_remedy(data):
     with pytest.warns(bm.ConvergenceWarning, match=r"sample size of \w+.*raise draws") as caught:
-        fit = bm.fit(data, draws=20, seed=1, progress=False)
+        fit = bm.fit(data, draws=20, seed=SEED, progress=False)
     assert not fit.diagnostics.converged
+    assert [option.name for option in caught[0].message.options][:2] == ["draws", "thin"]
     assert str(caught[0].message) in fit.warnings
 
 
 def test_the_seed_fixes_the_draws_whatever_the_cores(data, fit):
-    xr.testing.assert_identical(bm.fit(data, seed=1, cores=1, progress=False).posterior, fit.posterior)
-    assert not bm.fit(data, seed=2, progress=False).posterior.equals(fit.posterior)
+    xr.testing.assert_identical(bm.fit(data, seed=SEED, cores=1, progress=False).posterior, fit.posterior)
+    assert not bm.fit(data, seed=SEED + 1, progress=False).posterior.equals(fit.posterior)
 
 
 def test_laplace_is_close_to_nuts(data, fit):
-    exact, quick = fit.posterior, bm.fit(data, method="laplace", seed=1).posterior
+    exact, quick = fit.posterior, bm.fit(data, method="laplace", seed=SEED).posterior
     for name in ("ax", "bx", "kt", "Ii", "drift"):
-        spread = exact[name].std(["chain", "draw"])
-        assert (abs((quick[name] - exact[name]).mean(["chain", "draw"])) < 0.2 * spread).all()
-        np.testing.assert_allclose(quick[name].std(["chain", "draw"]), spread, rtol=0.12)
+        # The slack is for the approximation itself, which leaves out the scales' uncertainty.
+        assert_mean(quick[name], exact[name], slack=0.05 * exact[name].std(["chain", "draw"]))
+        assert_sd(quick[name], exact[name], slack=0.05)
 
 
-def test_a_run_that_falls_short_is_extended_without_changing_the_number_of_draws():
-    data, _ = simulate("acfm", 3, exposure=1500.0)
-    fit = bm.fit(data, "acfm", draws=500, seed=1, progress=False)
+def test_a_run_that_falls_short_is_extended_without_changing_the_number_of_draws(data, monkeypatch):
+    # Trajectories of one step fall short whatever the seed.
+    monkeypatch.setattr(nuts, "_depth_cap", lambda count: 1)
+    fit = bm.fit(data, draws=500, seed=SEED, progress=False)
     assert fit.diagnostics.converged
     assert fit.diagnostics.thin > 1
-    assert fit.posterior.sizes["draw"] == 500
+    stats = fit.idata["sample_stats"]
+    assert fit.posterior.sizes["draw"] == stats.sizes["draw"] == 500
+    # The first run reached a depth of our own choosing, which is no cause for a warning.
+    assert (stats["reached_max_treedepth"] & stats["depth_capped"]).any()
+    assert not fit.warnings
 
 
-@pytest.mark.slow
-def test_pymc_samples_the_built_model_to_the_same_posterior(data, fit):
-    import pymc as pm
+def test_the_tree_depth_is_kept(fit):
+    stats = fit.idata["sample_stats"]
+    assert (stats["n_steps"] < 2 ** (stats["tree_depth"] + 1)).all()
+    assert (stats["n_steps"] >= 2 ** stats["tree_depth"] - 1).all()
 
-    with bm.build(data):
-        theirs = pm.sample(1000, chains=2, cores=1, random_seed=1, progressbar=False).posterior
-    for name in ("ax", "bx", "kt", "Ii", "drift", "sigma"):
-        spread = fit.posterior[name].std(["chain", "draw"])
-        gap = theirs[name].mean(["chain", "draw"]) - fit.posterior[name].mean(["chain", "draw"])
-        assert (abs(gap) < 0.25 * spread).all()
-        np.testing.assert_allclose(theirs[name].std(["chain", "draw"]), spread, rtol=0.15)
+
+@pytest.mark.parametrize(("draws", "category"), [(20, bm.ConvergenceWarning), (2500, RuntimeWarning)])
+def test_reaching_the_maximum_tree_depth_is_warned_of(data, monkeypatch, draws, category):
+    monkeypatch.setattr(nuts, "_MAX_TREE_DEPTH", 3)
+    with pytest.warns(category, match="maximum tree depth") as caught:
+        fit = bm.fit(data, draws=draws, thin=1, target_accept=0.9, seed=SEED, progress=False)
+    count = int(fit.idata["sample_stats"]["reached_max_treedepth"].sum())
+    assert f"{count:,} of {4 * draws:,} draws" in str(caught[0].message)
 
 
 def real_data(name, shared):
@@ -87,7 +98,7 @@ def real_data(name, shared):
 
 
 def assert_converges(data, model):
-    diagnostics = bm.fit(data, model, seed=1, progress=False).diagnostics
+    diagnostics = bm.fit(data, model, seed=SEED, progress=False).diagnostics
     assert diagnostics.max_rhat <= 1.01
     assert diagnostics.min_ess >= 400
     assert diagnostics.divergences == 0

@@ -13,10 +13,9 @@ from bayesmort.cli.output import CV_FILES, FORECAST_FILES, Folder, save_fit
 from bayesmort.cli.parser import UsageError
 from bayesmort.cli.source import read_data
 from bayesmort.cli.terminal import Terminal
-from bayesmort.errors import DataError, Message, check_count, check_levels, noting_warnings
+from bayesmort.errors import DataError, Message, check_count, check_levels, check_seed, noting_warnings
 from bayesmort.fitting import Fit
-from bayesmort.fitting import fit as fit_model
-from bayesmort.fitting.api import prepare
+from bayesmort.fitting.api import fit_with, prepare, warn_of_unused
 from bayesmort.forecasting import Forecast
 from bayesmort.forecasting.options import check_options
 from bayesmort.models import Model
@@ -52,10 +51,10 @@ def execute(args: Namespace, terminal: Terminal) -> None:
     cv = validate(args, terminal, data, models, folds) if folds else None
     name = _best(cv, terminal) if cv else next(iter(models))
     terminal.begin(f"Fitting {name} to all the years")
-    options = given(args, "shock_years", *flags.SAMPLER)
-    fit = fit_model(
-        data, models[name], seed=cv.seed if cv else args.seed, progress=terminal.progress, **options
-    )
+    settings = Settings(**given(args, *flags.SAMPLER), progress=terminal.progress)
+    if not cv:  # The cross-validation has weighed them against all the models.
+        warn_of_unused(settings, models)
+    fit = fit_with(data, models[name], settings, cv.seed if cv else check_seed(args.seed), args.shock_years)
     save_fit(fit, out.file("fit.nc"), read_warnings)
     out.table("parameters.csv", fit.summary(args.levels))
     if cv:

@@ -98,6 +98,8 @@ class Translator:
         if not any(isinstance(value, Form) for value in inputs):
             return _on_constants(node, inputs)
         if isinstance(op, Elemwise | ScalarOp):
+            if node.inputs[0].dtype.startswith("float") and node.outputs[0].dtype.startswith(("int", "uint")):
+                raise NotImplementedError("it rounds a parameter")
             return [self._elementwise(type(getattr(op, "scalar_op", op)).__name__, *inputs)]
         if kind == "Sum":
             axes = range(len(inputs[0].shape)) if op.axis is None else op.axis
@@ -106,7 +108,7 @@ class Translator:
             return [self._dot(*inputs)]
         if kind in _REARRANGING:
             return [self._rearrange(node, inputs)]
-        raise NotImplementedError(f"bayesmort cannot sample a model that uses {op}.")
+        raise NotImplementedError(f"it uses {op}")
 
     def _dot(self, rows: Form, matrix: np.ndarray) -> Form:
         if matrix.ndim == 1:
@@ -168,7 +170,7 @@ class Translator:
                 )
             case "OR":
                 return tape.apply(codes.POSITIVE, tape.add(*operands))
-        raise NotImplementedError(f"bayesmort cannot sample a model that uses {name}.")
+        raise NotImplementedError(f"it uses {name}")
 
     def _rearrange(self, node: Any, inputs: list[Any]) -> Form:
         """Run the operation on element numbers, to learn where each element goes."""

@@ -20,7 +20,7 @@ class Cells:
 
     `rate` is what the link models and `size` the exposure times the weight. `counted` says that the
     sizes are real exposures, and not merely proportional to them. `origins` gives each population's
-    country and sex.
+    country and sex. The last `helpers` populations were added by the model, and are not reported.
     """
 
     populations: np.ndarray
@@ -32,6 +32,7 @@ class Cells:
     size: np.ndarray
     counted: bool
     origins: dict[str, tuple[str, str]] = field(default_factory=dict)
+    helpers: int = 0
 
     @classmethod
     def from_data(cls, data: xr.Dataset, link_name: str) -> "Cells":
@@ -103,7 +104,9 @@ class Cells:
 
     def select(self, populations: Sequence[int] | np.ndarray) -> "Cells":
         at = np.asarray(populations)
-        return replace(self, populations=self.populations[at], rate=self.rate[at], size=self.size[at])
+        return replace(
+            self, populations=self.populations[at], rate=self.rate[at], size=self.size[at], helpers=0
+        )
 
     def without(self, mask: np.ndarray) -> "Cells":
         return replace(self, size=np.where(mask, 0, self.size))

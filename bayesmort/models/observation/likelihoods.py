@@ -30,33 +30,38 @@ class Likelihood:
 
     def declare(self, builder: Builder, start: np.ndarray, separate: bool) -> None:
         """Add the dispersion and the observed variable. `start` is a rough predictor."""
-        import pymc as pm
-        import pytensor.tensor as pt
-
         cells = builder.cells
         if self.kind != "exact":
             builder.log_dispersion = self._declare_dispersion(builder, start, separate)
         used = np.flatnonzero(cells.observed)
-        size = cells.size.ravel()[used]
-        observed = cells.rate.ravel()[used]
+        real = cells.observed[: cells.shape[0] - cells.helpers].sum()
+        self._observe(builder, "rate", "cell", used[:real])
+        if cells.helpers:
+            self._observe(builder, "helper_rate", "helper_cell", used[real:])
+
+    def _observe(self, builder: Builder, name: str, dim: str, used: np.ndarray) -> None:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        cells, size = builder.cells, builder.cells.size.ravel()[used]
         log_dispersion = pt.zeros(cells.shape) + pt.as_tensor(builder.log_dispersion)[..., None]
 
         def log_density(rate: Any, predictor: Any, log_phi: Any) -> Any:
             return self.log_density(cells, rate, size, predictor, log_phi, cells.degrees.ravel()[used], pt)
 
-        def draw(predictor: np.ndarray, log_phi: np.ndarray, rng: Any = None, **_: Any) -> np.ndarray:
+        def draw(predictor: np.ndarray, log_phi: np.ndarray, rng: Any) -> np.ndarray:
             mean = cells.link.mean(predictor)
             return self.draw(rng, mean, size, self.variance_ratio(np.exp(log_phi), mean, size))
 
-        builder.pymc_model.add_coord("cell", length=used.size)
+        builder.pymc_model.add_coord(dim, length=used.size)
         pm.CustomDist(
-            "rate",
+            name,
             builder.predictor().ravel()[used],
             log_dispersion.ravel()[used],
             logp=log_density,
             random=lambda predictor, log_phi, rng=None, size=None: draw(predictor, log_phi, rng),
-            observed=observed,
-            dims="cell",
+            observed=cells.rate.ravel()[used],
+            dims=dim,
         )
 
     def _declare_dispersion(self, builder: Builder, start: np.ndarray, separate: bool) -> Any:

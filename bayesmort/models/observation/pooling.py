@@ -23,6 +23,7 @@ def with_pooled_total(cells: Cells) -> Cells:
     total = (size * rate).sum(0) / np.maximum(size.sum(0), 1e-300)
     return replace(
         cells,
+        helpers=1,
         populations=np.append(cells.populations, POOLED),
         rate=np.concatenate([cells.rate, [np.minimum(total, 1) if cells.link.binomial else total]]),
         size=np.concatenate([cells.size, [cells.size.sum(0)]]),
