@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bayesmort as bm
+from tests.monte_carlo import SEED
 
 MARKUP, FORMULA = "<script>alert(1)</script> $x_$", "=1+1/../../up"
 OPTIONS = "--model additive,cfm --method laplace --draws 250 --interest 0.03 --frequency 12 --horizon 10"
@@ -18,7 +19,7 @@ def done(cli, table, tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
     labels = table["population"].map({"Denmark_female": MARKUP, "Denmark_male": FORMULA})
     table.assign(population=labels).drop(index=3).to_csv(folder / "deaths.csv", index=False)
-    result = cli("run", folder / "deaths.csv", OPTIONS, "--seed 5 --out", folder / "out")
+    result = cli("run", folder / "deaths.csv", OPTIONS, f"--seed {SEED} --out", folder / "out")
     assert result.status == 0, result.err
     return result, folder / "out", bm.load(folder / "out" / "fit.nc")
 
@@ -26,7 +27,9 @@ def done(cli, table, tmp_path_factory):
 def test_the_scores_are_the_librarys_and_the_best_model_is_fitted(done):
     _, out, fit = done
     with pytest.warns(bm.DataWarning):
-        cv = bm.cross_validate(fit.data, ["additive", "cfm"], train=10, method="laplace", draws=250, seed=5)
+        cv = bm.cross_validate(
+            fit.data, ["additive", "cfm"], train=10, method="laplace", draws=250, seed=SEED
+        )
     written = pd.read_csv(out / "scores.csv", index_col="model")
     np.testing.assert_allclose(written, cv.scores().astype(float))
     assert fit.model.name == written["crps"].idxmin()
@@ -120,7 +123,7 @@ def test_ages_that_end_before_65_are_forecast_but_not_valued(cli, tmp_path):
 
 @pytest.mark.slow
 def test_the_demo_converges_with_a_short_summary(cli, tmp_path):
-    result = cli("run denmark --seed 1 --out", tmp_path)
+    result = cli(f"run denmark --seed {SEED} --out", tmp_path)
     assert result.status == 0, result.err
     assert bm.load(tmp_path / "fit.nc").diagnostics.converged
     assert len(result.out.splitlines()) < 35

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import bayesmort as bm
+from tests.monte_carlo import SEED, assert_mean
 from tests.simulation import simulate
 
 
@@ -49,7 +50,7 @@ CHANGES = {
 def test_the_true_rates_are_recovered_and_forecast(change, model, method):
     full, truth = simulate("cfm", 2, populations=3, years=30)
     data = CHANGES[change](full.sel(year=slice(2014)))
-    fit = bm.fit(data, model, method=method, seed=1, draws=500, chains=2, progress=False)
+    fit = bm.fit(data, model, method=method, seed=SEED, draws=500, chains=2, progress=False)
     # With one age and an index of its own, a population's noise can hardly be told from its shocks.
     assert fit.diagnostics.converged or (change == "one age" and fit.warnings)
     assert abs(np.log(fit.rates.mean(["chain", "draw"]) / truth["rates"])).mean() < 0.04
@@ -61,7 +62,7 @@ def test_the_true_rates_are_recovered_and_forecast(change, model, method):
 @pytest.mark.parametrize("method", ["laplace", "mle"])
 def test_a_population_whose_data_end_early_is_less_certain(method):
     data = different_years(simulate("cfm", 2, populations=3)[0])
-    rates = bm.fit(data, "lc", method=method, seed=1).forecast(1).rates
+    rates = bm.fit(data, "lc", method=method, seed=SEED).forecast(1).rates
     spread = np.log(rates).std(["chain", "draw"]).mean(["age", "year"])
     assert spread.sel(population="P2") > 1.4 * spread.sel(population="P0")
 
@@ -71,22 +72,23 @@ def test_a_population_whose_data_end_early_is_less_certain(method):
 def test_few_deaths_with_many_zeros_do_not_bias_the_rates(likelihood):
     data, truth = simulate("additive", 1, exposure=40.0)
     assert (data["deaths"] == 0).mean() > 0.3
-    fit = bm.fit(data, likelihood=likelihood, seed=1, draws=200, chains=2, tune=100, progress=False)
+    fit = bm.fit(data, likelihood=likelihood, seed=SEED, draws=200, chains=2, tune=100, progress=False)
     assert fit.rates.values.mean() == pytest.approx(truth["rates"].values.mean(), rel=0.06)
 
 
 def test_probabilities_come_back_as_probabilities():
     data, truth = simulate("additive", 1)
     probabilities = xr.Dataset({"qx": -np.expm1(-data["deaths"] / data["exposure"])})
-    fit = bm.fit(probabilities, method="laplace", seed=1)
+    fit = bm.fit(probabilities, method="laplace", seed=SEED)
     assert fit.rates.name == fit.forecast(2).predictive.name == "qx"
     np.testing.assert_allclose(fit.rates.mean(["chain", "draw"]), -np.expm1(-truth["rates"]), rtol=0.05)
 
 
 def test_the_size_of_the_weights_does_not_change_the_intervals():
     rates = central_rates(simulate("additive", 1)[0])
+    # The two fits share their random numbers, so their difference has no Monte Carlo error to speak of.
     spreads = [
-        bm.fit(rates.assign(weight=weight), method="laplace", seed=1).rates.std(["chain", "draw"])
+        bm.fit(rates.assign(weight=weight), method="laplace", seed=SEED).rates.std(["chain", "draw"])
         for weight in (1.0, 1e5)
     ]
     np.testing.assert_allclose(*spreads, rtol=0.03)
@@ -100,11 +102,11 @@ def test_years_without_data_cannot_move_the_origin_of_a_multiplicative_index(ori
     model = bm.models.Multiplicative(origin=origin)
     padded = data.where((data["year"] > 1990) & (data["year"] < 2013))
     trimmed = data.sel(year=slice(1991, 2012))
-    fits = [bm.fit(given, model, method="laplace", draws=250, seed=1) for given in (padded, trimmed)]
+    fits = [bm.fit(given, model, method="laplace", draws=250, seed=SEED) for given in (padded, trimmed)]
     index = fits[0].posterior["kt"].sel(year=trimmed["year"])
     np.testing.assert_allclose(index.mean("year") if origin == "mean" else index.isel(year=0), 0, atol=1e-8)
-    rates = [fit.forecast(3).rates.sel(year=2015).median(["chain", "draw"]) for fit in fits]
-    np.testing.assert_allclose(*rates, rtol=0.05)
+    # The two approximations settle at slightly different scales.
+    assert_mean(*(np.log(fit.forecast(3).rates.sel(year=2015)) for fit in fits), slack=0.01)
 
 
 @pytest.mark.parametrize("method", ["laplace", "mle"])
@@ -114,7 +116,7 @@ def test_an_age_that_one_population_lacks_takes_a_level_from_the_others(model, m
     lacking = {"population": "P1", "age": data["age"].values[-1]}
     data = data.where((data["population"] != "P1") | (data["age"] != lacking["age"]))
     with pytest.warns(bm.DataWarning, match="never observed"):
-        fit = bm.fit(data, model, method=method, seed=1)
+        fit = bm.fit(data, model, method=method, seed=SEED)
     error = np.log(fit.rates.median(["chain", "draw"]) / truth["rates"]).sel(lacking)
     assert abs(error).mean() < 0.25
 
@@ -124,8 +126,8 @@ def test_a_cohort_effect_does_not_depend_on_the_years_that_other_populations_cov
     data = bm.datasets.load("denmark").sel(age=slice(60, 79))
     data = data.where((data["sex"] == "male") | (data["year"] >= 1990))
     effects = [
-        bm.fit(given, model, method="laplace", seed=1).posterior["gc"].sel(cohort=slice(1911, None))
+        bm.fit(given, model, method="laplace", seed=SEED).posterior["gc"].sel(cohort=slice(1911, None))
         for given in (data, data.sel(population=["Denmark_female"]))
     ]
-    together, alone = (effect.mean(["chain", "draw"]) for effect in effects)
-    np.testing.assert_allclose(together.sel(population="Denmark_female"), alone.squeeze(), atol=0.01)
+    # The two fits' priors are centred on different years' data.
+    assert_mean(effects[0].sel(population="Denmark_female"), effects[1], slack=0.005)

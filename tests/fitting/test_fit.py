@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import bayesmort as bm
+from tests.monte_carlo import SEED
 from tests.simulation import simulate
 
 
@@ -16,7 +17,7 @@ def data():
 
 @pytest.fixture(scope="module")
 def fit(data):
-    return bm.fit(data, seed=1, draws=500, chains=2, progress=False)
+    return bm.fit(data, seed=SEED, draws=500, chains=2, progress=False)
 
 
 def test_the_deviance_is_poissons(data):
@@ -32,7 +33,7 @@ def test_residuals_of_the_true_model_are_standard(fit):
 
 def test_replicates_scatter_like_the_data(data, fit):
     mean = fit.rates.mean(["chain", "draw"])
-    scatter = ((fit.replicate(100, seed=1) - mean) ** 2).mean()
+    scatter = ((fit.replicate(100, seed=SEED) - mean) ** 2).mean()
     assert scatter / ((data["deaths"] / data["exposure"] - mean) ** 2).mean() == pytest.approx(1, abs=0.15)
 
 
@@ -45,7 +46,7 @@ def test_the_summary_describes_the_draws(fit):
 
 def test_arviz_takes_the_fit_and_its_loo_prefers_the_true_model(data, fit):
     assert arviz.rhat(fit.idata)["drift"] < 1.02
-    wrong = bm.fit(data, "multiplicative", method="laplace", seed=1, draws=500, chains=2)
+    wrong = bm.fit(data, "multiplicative", method="laplace", seed=SEED, draws=500, chains=2)
     fits = {"true": fit, "wrong": wrong}
     ranking = arviz.compare({name: each.to_arviz(log_likelihood=True) for name, each in fits.items()})
     assert ranking.index[0] == "true"

@@ -79,7 +79,7 @@ def test_pymc_finds_our_log_likelihood_and_redraws_no_parameter(data, model, tmp
     np.testing.assert_allclose(theirs, ours, rtol=1e-7, atol=1e-7)
     # PyMC redraws whatever has a prior that depends on a listed variable, as the steps' does on the drift.
     names = [variable.name for variable in built.deterministics if "drift" not in variable.name]
-    again = pm.sample_posterior_predictive(fit.idata, built, [*names, "rate"], progressbar=False)
+    again = pm.sample_posterior_predictive(fit.idata, built, var_names=[*names, "rate"], progressbar=False)
     for name in names:
         np.testing.assert_allclose(again["posterior_predictive"][name], fit.posterior[name], atol=1e-9)
 

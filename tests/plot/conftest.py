@@ -6,6 +6,7 @@ import pytest
 from matplotlib.text import Text
 
 import bayesmort as bm
+from tests.monte_carlo import SEED
 
 
 @pytest.fixture(autouse=True)
@@ -21,12 +22,12 @@ def denmark():
 
 @pytest.fixture(scope="package")
 def fit(denmark):
-    return bm.fit(denmark, "cfm", method="laplace", draws=50, seed=1, progress=False)
+    return bm.fit(denmark, "cfm", method="laplace", draws=50, seed=SEED, progress=False)
 
 
 @pytest.fixture(scope="package")
 def forecast(fit):
-    return fit.forecast(32, seed=1)
+    return fit.forecast(32, seed=SEED)
 
 
 @pytest.fixture(scope="package")
@@ -36,7 +37,7 @@ def cv(denmark):
         warnings.simplefilter("ignore", (bm.DataWarning, bm.ForecastWarning))
         data = denmark.sel(age=slice(70, 77))
         return bm.cross_validate(
-            data, ["naive", "cfm"], train=12, horizon=3, method="mle", seed=1, progress=False
+            data, ["naive", "cfm"], train=12, horizon=3, method="mle", seed=SEED, progress=False
         )
 
 

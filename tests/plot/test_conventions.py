@@ -13,6 +13,7 @@ from matplotlib.cbook import is_math_text
 from matplotlib.text import Text
 
 import bayesmort as bm
+from tests.monte_carlo import SEED
 
 # Broken mathtext, which raises when it is drawn, and a label that legends would hide.
 AWKWARD = ["$\\frac{$ plan", "_US$ and C$"]
@@ -71,7 +72,7 @@ def test_a_label_with_a_leading_underscore_is_in_the_legend(calls):
 
 def test_a_fit_that_has_not_converged_says_so_on_its_plots(denmark, fit, read):
     with pytest.warns(bm.ConvergenceWarning):
-        short = bm.fit(denmark, "cfm", draws=10, tune=10, chains=2, thin=1, seed=1, progress=False)
+        short = bm.fit(denmark, "cfm", draws=10, tune=10, chains=2, thin=1, seed=SEED, progress=False)
     for axes in (bm.plot.parameters(short), bm.plot.forecast(short.forecast(2))):
         assert "Not converged" in read.words(axes)
     assert "Not converged" not in read.words(bm.plot.parameters(fit))

@@ -4,6 +4,7 @@ import pytest
 import bayesmort as bm
 from bayesmort.report import sentences, tables
 from bayesmort.report.longevity import Valuation
+from tests.monte_carlo import SEED
 
 PAYMENTS = {"interest": 0.02, "frequency": 1, "timing": "due", "indexation": 0.0}
 LABEL = "<i>north</i>"
@@ -17,12 +18,12 @@ def data():
 
 @pytest.fixture(scope="module")
 def fit(data):
-    return bm.fit(data, "additive", method="mle", seed=1)
+    return bm.fit(data, "additive", method="mle", seed=SEED)
 
 
 @pytest.fixture(scope="module")
 def cv(data):
-    return bm.cross_validate(data, ["additive", "cfm"], train=12, horizon=3, method="mle", seed=1)
+    return bm.cross_validate(data, ["additive", "cfm"], train=12, horizon=3, method="mle", seed=SEED)
 
 
 def test_the_planned_horizon_is_the_shortest_that_serves(data, fit):
@@ -62,7 +63,7 @@ def test_the_sentences_quote_the_scores(cv):
 
 
 def test_intervals_that_miss_too_often_are_called_too_narrow(data):
-    cv = bm.cross_validate(data, "additive", train=12, horizon=3, method="mle", seed=1, sources=["noise"])
+    cv = bm.cross_validate(data, "additive", train=12, horizon=3, method="mle", seed=SEED, sources=["noise"])
     assert cv.scores().loc["additive", "coverage_95"] < 0.92
     assert "too narrow" in sentences.calibration(cv, "additive")
 

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import bayesmort as bm
+from tests.monte_carlo import SEED
 
 
 def simulated(seed=0, years=range(2000, 2016), exposure=1e5):
@@ -36,7 +37,7 @@ def quick():
 
     def run(data, models="cfm", **options):
         sources = ("drift", "shocks", "misfit", "noise")
-        defaults = {"train": 10, "horizon": 3, "method": "mle", "seed": 1, "sources": sources}
+        defaults = {"train": 10, "horizon": 3, "method": "mle", "seed": SEED, "sources": sources}
         return bm.cross_validate(data, models, **defaults | options)
 
     return run

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import bayesmort as bm
+from tests.monte_carlo import SEED
 
 
 def assert_same(first, second):
@@ -48,7 +49,7 @@ def test_a_model_can_be_added_without_running_the_others_again(data, quick, fits
 @pytest.mark.parametrize(
     ("options", "part"),
     [
-        ({"seed": 2}, "seed"),
+        ({"seed": SEED + 1}, "seed"),
         ({"train": 11}, "folds"),
         ({"horizon": 2}, "folds"),
         ({"window": "rolling"}, "folds"),

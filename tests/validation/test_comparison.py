@@ -7,6 +7,7 @@ from scipy import stats
 import bayesmort as bm
 from bayesmort.validation.scores import standard_error
 from bayesmort.validation.stacking import Evidence, gather_evidence, stacking_weights
+from tests.monte_carlo import SEED, assert_mean, assert_share, bound, mean_and_error
 
 
 def test_models_are_ranked_by_the_score_asked_for(cv):
@@ -29,19 +30,19 @@ def test_one_year_ahead_the_standard_error_is_that_of_the_yearly_means():
 
 @pytest.mark.parametrize("step", [5, 1])
 def test_the_standard_error_matches_the_spread_when_errors_accumulate_from_each_origin(step):
-    rng, folds = np.random.default_rng(0), bm.folds(range(40), 10, 5, step=step)
+    rng, folds = np.random.default_rng(SEED), bm.folds(range(40), 10, 5, step=step)
     places = [(number, year) for number, fold in enumerate(folds) for year in fold.test]
-    index, means, errors = pd.MultiIndex.from_tuples(places, names=["fold", "year"]), [], []
-    for _ in range(200):
-        shocks = rng.normal(size=40)
-        differences = pd.Series(np.concatenate([shocks[fold.test].cumsum() for fold in folds]), index)
-        means.append(differences.mean())
-        errors.append(standard_error(differences))
-    assert np.sqrt(np.mean(np.square(errors))) == pytest.approx(np.std(means), rel=0.15)
+    index = pd.MultiIndex.from_tuples(places, names=["fold", "year"])
+    accumulate = np.concatenate([np.eye(40)[fold.test].cumsum(0) for fold in folds])
+    errors = np.array(
+        [standard_error(pd.Series(accumulate @ shocks, index)) for shocks in rng.normal(size=(400, 40))]
+    )
+    # An estimate from so few overlapping folds is about 2% too low.
+    assert_mean(errors**2 / (accumulate.mean(0) ** 2).sum(), 1, slack=0.03)
 
 
 def test_the_weights_recover_the_mixture_that_made_the_outcomes():
-    rng, means = np.random.default_rng(0), np.array([0.0, 3.0, 9.0])
+    rng, means = np.random.default_rng(SEED), np.array([0.0, 3.0, 9.0])
     observed = rng.normal(rng.choice(means, (1, 4000, 1), p=[0.7, 0.3, 0]))
     dims, table = (
         ("population", "age", "year"),
@@ -53,7 +54,9 @@ def test_the_weights_recover_the_mixture_that_made_the_outcomes():
     ]
     (one,) = gather_evidence(members)
     many = [Evidence(year, one.to_outcome, one.between) for year in range(1000)]
-    np.testing.assert_allclose(stacking_weights(many, 3), [0.7, 0.3, 0], atol=0.03)
+    # The components overlap, which adds about a fifth to the binomial error of a weight.
+    error = 1.2 * np.sqrt(0.7 * 0.3 / observed.size)
+    np.testing.assert_allclose(stacking_weights(many, 3), [0.7, 0.3, 0], atol=bound(3) * error)
     np.testing.assert_allclose(stacking_weights([one], 3), 1 / 3, atol=0.07)
 
 
@@ -86,10 +89,11 @@ def test_the_stack_mixes_the_models_draws_by_their_weights(cv, stack):
     pd.testing.assert_series_equal(stack.weights, cv.weights, atol=1 / 600)
     assert stack.rates.shape == (1, 600, 2, 5, 30)
     own = {
-        model: bm.fit(cv.data, model, method="mle").forecast(30, sources=stack.sources) for model in cv.models
+        model: bm.fit(cv.data, model, method="mle", seed=SEED).forecast(5, sources=stack.sources).rates
+        for model in cv.models
     }
-    mean = sum(cv.weights[model] * own[model].rates.mean(["chain", "draw"]) for model in cv.models)
-    np.testing.assert_allclose(stack.rates.mean(["chain", "draw"])[..., :5], mean[..., :5], rtol=0.01)
+    mean, error = sum(cv.weights[model] * np.array(mean_and_error(own[model])) for model in cv.models)
+    assert_mean(stack.rates[..., :5], mean, slack=error)
 
 
 def test_a_slice_of_the_stack_is_still_the_mixture_and_each_draw_keeps_to_one_model(cv):
@@ -101,7 +105,7 @@ def test_a_slice_of_the_stack_is_still_the_mixture_and_each_draw_keeps_to_one_mo
     noiseless = (stack.rates == stack.predictive).sel(place).values.ravel()
     np.testing.assert_array_equal(naive, noiseless)
     for part in (naive[:150], naive[-150:], naive[::4]):
-        assert part.mean() == pytest.approx(cv.weights["naive"], abs=0.12)
+        assert_share(part, cv.weights["naive"])
 
 
 def test_the_stack_serves_wherever_a_forecast_does(cv, stack):
@@ -113,7 +117,7 @@ def test_the_stack_serves_wherever_a_forecast_does(cv, stack):
     assert annuity.sizes == {"chain": 1, "draw": 600, "population": 2}
     assert (annuity.sel(population="south").mean() > annuity.sel(population="north").mean()).item()
     assert (stack.period(2030).expectancy(65).mean() > stack.period(2010).expectancy(65).mean()).item()
-    shocks = cv.stack(3, draws=30).uncertainty()["shocks"]
+    shocks = cv.stack(3, draws=600).uncertainty()["shocks"]
     assert shocks.iloc[-1] > shocks.iloc[0] > 0
     assert "stacked: cfm" in repr(stack)
     xr.testing.assert_identical(cv.stack(30, draws=600).rates, stack.rates)

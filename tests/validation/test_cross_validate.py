@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import bayesmort as bm
+from tests.monte_carlo import SEED
 
 pytestmark = pytest.mark.filterwarnings("error::FutureWarning", "error::DeprecationWarning:bayesmort")
 PREDICTED = ["mean", "median", "lower_80", "upper_80", "lower_95", "upper_95"]
@@ -51,7 +52,7 @@ def test_a_fold_is_the_ordinary_fit_of_its_training_years(cv):
 
 def test_a_models_scores_depend_on_the_seed_but_not_on_its_company(cv, quick):
     assert quick(cv.data, "naive", train=8).scores().equals(cv.scores().loc[["naive"]])
-    assert not quick(cv.data, "naive", train=8, seed=2).scores().equals(cv.scores().loc[["naive"]])
+    assert not quick(cv.data, "naive", train=8, seed=SEED + 1).scores().equals(cv.scores().loc[["naive"]])
 
 
 def test_the_true_model_covers_simulated_data_at_about_its_level(simulate, quick):
@@ -165,7 +166,7 @@ CHANGES = {
     "horizon": 2,
     "window": "rolling",
     "step": 1,
-    "seed": 2,
+    "seed": SEED + 1,
     "levels": [0.5],
     "shock_years": [2009],
     "likelihood": "binomial",

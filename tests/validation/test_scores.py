@@ -6,6 +6,7 @@ from scipy import stats
 
 import bayesmort as bm
 from bayesmort.validation.predictions import from_draws, mixture, quantile
+from tests.monte_carlo import FALSE_ALARM, SEED
 
 
 def predict(draws, observed):
@@ -83,8 +84,8 @@ def test_a_mixture_with_tied_atoms_is_the_same_in_any_order_of_its_members():
 
 def test_the_pit_of_a_calibrated_count_is_uniform_despite_ties():
     draws = stats.poisson.ppf((np.arange(500) + 0.5) / 500, 0.7)
-    pit = predict(draws, np.random.default_rng(1).poisson(0.7, 2000).astype(float))["pit"]
-    assert stats.kstest(pit.values.ravel(), "uniform").pvalue > 0.01
+    pit = predict(draws, np.random.default_rng(SEED).poisson(0.7, 2000).astype(float))["pit"]
+    assert stats.kstest(pit.values.ravel(), "uniform").pvalue > FALSE_ALARM
 
 
 @pytest.mark.parametrize("by", ["age", "population", "fold", "horizon", "year", ["population", "horizon"]])

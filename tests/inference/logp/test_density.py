@@ -6,6 +6,7 @@ import pytest
 import bayesmort as bm
 from bayesmort.fitting.api import prepare
 from bayesmort.inference.logp import Density
+from tests.monte_carlo import SEED
 from tests.simulation import simulate
 
 EVERY_PRIOR = {
@@ -54,7 +55,7 @@ def test_the_value_and_gradient_are_those_of_pytensor_even_at_extreme_rates(mode
     problem = prepare(data, model, "nuts")
     builder = problem.build()
     ours = Density(builder, fused=model.likelihood != "negative-binomial")
-    reference, rng = plain(builder.pymc_model), np.random.default_rng(1)
+    reference, rng = plain(builder.pymc_model), np.random.default_rng(SEED)
     constant = reference(ours.start)[0] - ours(ours.start)[0]
     # The widest steps take the predictor far past ±30.
     for spread in (0.01, 0.3, 3, 8):
