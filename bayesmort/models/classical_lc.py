@@ -18,7 +18,7 @@ from bayesmort.models.solving import Settings, Solution
 from bayesmort.models.structures.lee_carter import LC
 from bayesmort.models.time_series import fill_gaps
 
-_MOST_SWEEPS = 2000
+_MAX_SWEEPS = 2000
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -146,7 +146,7 @@ def _decompose(level: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, np.
     years = observed.sum(0) > 0
     filled = fill_gaps(level, observed, trending=False)[:, years]
     missing = ~observed[:, years]
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(_MAX_SWEEPS):
         ax = filled.mean(1, keepdims=True)
         left, singular, right = np.linalg.svd(filled - ax, full_matrices=False)
         fitted = ax + singular[0] * np.outer(left[:, 0], right[0])

@@ -86,21 +86,21 @@ class Structure(Model):
 
     def build(self, cells: Cells, likelihood: Likelihood) -> Builder:
         terms = self.terms(cells)
-        guesses = starting_values(terms)
+        initial = starting_values(terms)
         builder = Builder(cells, self.priors, heavy_tails=self.innovations == "student")
         with builder.pymc_model:
             walks = {
-                name: (part, guesses[name])
+                name: (part, initial[name])
                 for name, part in terms.components.items()
                 if isinstance(part, Period) and not isinstance(part, OwnIndex)
             }
             tensors = declare_walks(builder, walks, confounded=self._has_cohort())
             for name, part in terms.components.items():
                 if name not in walks:
-                    tensors[name] = part.declare(name, builder, guesses[name])
+                    tensors[name] = part.declare(name, builder, initial[name])
             for product in terms.products:
                 _add_product(builder, terms, {name: tensors[name] for name in product})
-            start = terms.predictor({name: guess.value for name, guess in guesses.items()})
+            start = terms.predictor({name: estimate.value for name, estimate in initial.items()})
             likelihood.declare(builder, start, separate=not self._pools_populations)
         builder.check_priors()
         return builder

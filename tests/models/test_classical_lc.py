@@ -104,7 +104,7 @@ def test_missing_cells_and_shock_years_do_not_bend_the_fit():
 
 @pytest.mark.filterwarnings("ignore::bayesmort.DataWarning")
 def test_a_decomposition_that_has_not_settled_is_not_reported_as_converged(monkeypatch):
-    monkeypatch.setattr("bayesmort.models.classical_lc._MOST_SWEEPS", 1)
+    monkeypatch.setattr("bayesmort.models.classical_lc._MAX_SWEEPS", 1)
     data = exact_data()
     data.deaths[3, :9] = np.nan
     with pytest.warns(bm.ConvergenceWarning, match="did not settle around its missing cells"):

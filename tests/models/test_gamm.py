@@ -205,7 +205,7 @@ def test_a_cohort_table_agrees_with_lee_carter():
 
 @pytest.mark.parametrize(
     ("module", "name", "value", "reason"),
-    [(regression, "_MOST_SWEEPS", 1, "did not settle"), (sampling, "LEAST_WORTH", 1e9, "effective sample")],
+    [(regression, "_MAX_SWEEPS", 1, "did not settle"), (sampling, "MIN_ESS", 1e9, "effective sample")],
 )
 def test_a_fit_that_has_not_converged_says_so(monkeypatch, module, name, value, reason):
     monkeypatch.setattr(module, name, value)

@@ -43,7 +43,7 @@ def test_draws_and_degrees_of_freedom_are_those_of_the_dense_posterior(regressio
     fitted, used = regression.fitted(log_scales)
     np.testing.assert_allclose(fitted.ravel(), design @ mean)
     shares = np.diag(covariance @ (design.T * regression.weights.ravel() @ design))
-    np.testing.assert_allclose(regression.freedom(log_scales), np.add.reduceat(shares, [0, 12, 20]))
+    np.testing.assert_allclose(regression.edf(log_scales), np.add.reduceat(shares, [0, 12, 20]))
     assert used.sum() == pytest.approx(shares.sum())
 
 

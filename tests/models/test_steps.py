@@ -30,7 +30,7 @@ def test_a_small_fund_converges_without_a_longer_run(model):
 def test_waves_and_plain_steps_give_the_same_posterior(monkeypatch, drift):
     data, model, posteriors = fund(1), bm.models.CBD(priors={"drift_k1": drift}), []
     for threshold, waves in ((0, False), (np.inf, True)):
-        monkeypatch.setattr(steps, "_PINNED", threshold)
+        monkeypatch.setattr(steps, "_MIN_SIGNAL_TO_NOISE", threshold)
         assert samples_waves(data, model) == waves
         fit = bm.fit(data, model, thin=2, target_accept=0.9, seed=1, progress=False)
         posteriors.append(fit.posterior)

@@ -11,7 +11,7 @@ from bayesmort.models.time_series import RandomWalk, fill_gaps
 
 # A short series cannot measure its own volatility, so a few steps of the usual size are added to it.
 _PRIOR_STEPS, _PRIOR_SIGMA = 2, 0.025
-_MOST_AT_BOUNDS = 0.2
+_MAX_AT_BOUNDS = 0.2
 
 
 def observed_levels(cells: Cells) -> np.ndarray:
@@ -33,7 +33,7 @@ def observed_levels(cells: Cells) -> np.ndarray:
 
 def warn_of_sparse_bands(cells: Cells, grouping: Grouping) -> None:
     share = grouping.total(cells.at_bounds).sum(-1) / grouping.total(cells.observed).sum(-1)
-    if share.max() > _MOST_AT_BOUNDS:
+    if share.max() > _MAX_AT_BOUNDS:
         country, band = np.unravel_index(share.argmax(), share.shape)
         warn(
             f"{share.max():.0%} of the rates of {grouping.labels['country'][country]!r} in the age band from "
@@ -53,9 +53,9 @@ def band_means(levels: np.ndarray, observed: np.ndarray, grouping: Grouping) -> 
     count, series = grouping.total(observed), grouping.total(used)
     distance = np.zeros(levels.shape) + (levels.sum(-1) / np.maximum(observed.sum(-1), 1))[..., None]
     for _ in range(1 if observed.all() else 30):
-        distance = (distance - grouping.spread(grouping.total(distance * used) / series)) * used
+        distance = (distance - grouping.broadcast(grouping.total(distance * used) / series)) * used
         means = grouping.total((levels - distance) * observed) / np.maximum(count, 1)
-        distance = fill_gaps(levels - grouping.spread(means), observed, trending=False)
+        distance = fill_gaps(levels - grouping.broadcast(means), observed, trending=False)
     return np.where(count > 0, means, np.nan)
 
 
@@ -63,7 +63,7 @@ def usual_distances(cells: Cells, kct: np.ndarray, grouping: Grouping) -> np.nda
     """How far each sex and age lies above its band's mean on the whole, over (sex, age)."""
     of_sex = grouping.sex == np.arange(grouping.sex.max() + 1)[:, None]
     size, deaths, means = (
-        of_sex @ (cells.size * values).sum(-1) for values in (1, cells.rate, grouping.spread(kct))
+        of_sex @ (cells.size * values).sum(-1) for values in (1, cells.rate, grouping.broadcast(kct))
     )
     known = (deaths > 0) & ~(cells.link.binomial & (deaths >= size))
     if not known.all():

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesmort.errors import DataError
 from bayesmort.models.observation.cells import Cells
 
-_LEAST_YEARS = 3
+_MIN_YEARS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Grouping:
         np.add.at(sums, (self.country[:, None], self.band), values)
         return sums
 
-    def spread(self, values: np.ndarray) -> np.ndarray:
+    def broadcast(self, values: np.ndarray) -> np.ndarray:
         """Values over (country, band, ...) as each series sees them, over (population, age, ...)."""
         return values[self.country[:, None], self.band]
 
@@ -45,11 +45,11 @@ class Grouping:
 
     def check(self, cells: Cells) -> None:
         years = (self.total(cells.observed) > 0).sum(-1)
-        if years.min() < _LEAST_YEARS:
+        if years.min() < _MIN_YEARS:
             country, band = np.unravel_index(years.argmin(), years.shape)
             raise DataError(
                 f"{self.labels['country'][country]!r} has {years.min()} usable years in the age band from "
-                f"{self.labels['band'][band]}, and its covariate needs {_LEAST_YEARS}. Change split, or "
+                f"{self.labels['band'][band]}, and its covariate needs {_MIN_YEARS}. Change split, or "
                 "leave the country out."
             )
         for sex, label in enumerate(self.labels["sex"]):

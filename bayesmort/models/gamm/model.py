@@ -19,7 +19,7 @@ from bayesmort.models.protocol import Surface, Trend
 from bayesmort.models.solving import Settings, Solution
 from bayesmort.models.time_series import STUDENT_DEGREES, fill_gaps
 
-_MOST_FIRST_WEIGHT = 1e4
+_MAX_FIRST_WEIGHT = 1e4
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -92,7 +92,7 @@ class GAMM(Model):
         kct = fill_gaps(means, np.isfinite(means), trending=True)
         # The priors are centred on rates that keep their usual distance from their band's mean.
         usual = covariates.usual_distances(cells, kct, grouping)
-        offset = grouping.spread(kct) + usual[grouping.sex, :, None]
+        offset = grouping.broadcast(kct) + usual[grouping.sex, :, None]
         mode = self._mode(cells, grouping, levels, kct, offset, likelihood.kind == "exact")
 
         scales, weights = (
@@ -116,8 +116,8 @@ class GAMM(Model):
         failure = ""
         if not mode.settled:
             failure = f"its weights and prior scales did not settle. {remedy}"
-        elif not point and (worth := sampling.worth(weights)) < sampling.LEAST_WORTH:
-            failure = f"its prior scales have an effective sample size of {worth:.0f}. {remedy}"
+        elif not point and (ess := sampling.importance_ess(weights)) < sampling.MIN_ESS:
+            failure = f"its prior scales have an effective sample size of {ess:.0f}. {remedy}"
         return Solution(values, failure=failure)
 
     def _mode(
@@ -138,7 +138,7 @@ class GAMM(Model):
         declared = terms.declare(terms.ranges(kct, cells, grouping), self.linear)
         columns = predictor.design(declared, kct, cells, grouping)
         group = grouping.sex[:, None] * len(cells.ages) + np.arange(len(cells.ages))
-        weights = np.minimum(working_response(cells)[1], _MOST_FIRST_WEIGHT)
+        weights = np.minimum(working_response(cells)[1], _MAX_FIRST_WEIGHT)
 
         def fit(kept: Cells) -> Mode:
             start = Regression(declared, columns, group, levels - offset, weights * kept.observed)

@@ -11,11 +11,11 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class _Tier:
-    """Each unit's coefficients are `offset + pull @ (those above it) + root @ (standard normals)`."""
+    """Each unit's coefficients are `offset + gain @ (those above it) + cholesky @ (standard normals)`."""
 
     offset: np.ndarray
-    pull: np.ndarray
-    root: np.ndarray
+    gain: np.ndarray
+    cholesky: np.ndarray
     parent: np.ndarray
 
 
@@ -55,9 +55,9 @@ class NestedGaussian:
         above, drawn = np.zeros((1, 0, count)), []
         for tier in reversed(self._tiers):
             above = above[tier.parent]
-            own = tier.offset + tier.pull @ above
+            own = tier.offset + tier.gain @ above
             if rng is not None:
-                own += tier.root @ rng.standard_normal(own.shape)
+                own += tier.cholesky @ rng.standard_normal(own.shape)
             drawn.append(own)
             above = np.concatenate([own, above], axis=1)
         return drawn[::-1]
@@ -67,7 +67,9 @@ class NestedGaussian:
         above, found = np.zeros((1, 0, 0)), []
         for tier in reversed(self._tiers):
             above = above[tier.parent]
-            cross = tier.pull @ above
-            above = np.block([[tier.root @ tier.root.mT + cross @ tier.pull.mT, cross], [cross.mT, above]])
+            cross = tier.gain @ above
+            above = np.block(
+                [[tier.cholesky @ tier.cholesky.mT + cross @ tier.gain.mT, cross], [cross.mT, above]]
+            )
             found.append(above)
         return found[::-1]

@@ -68,7 +68,7 @@ def checks(mode: Mode, cells: Cells) -> xr.Dataset:
     products = np.array([(residuals[..., lag:] * residuals[..., :-lag]).sum() for lag in lags])
     return xr.Dataset(
         {
-            "edf": ("term", regression.freedom(mode.log_scales)),
+            "edf": ("term", regression.edf(mode.log_scales)),
             "residual_autocorrelation": ("lag", products / max((residuals**2).sum(), 1e-300)),
         },
         {"term": np.array([term.name for term in regression.terms], dtype=object), "lag": lags},

@@ -12,7 +12,7 @@ from bayesmort.models.protocol import Surface
 def design(terms: list[Term], kct: np.ndarray, cells: Cells, grouping: Grouping) -> np.ndarray:
     """The terms' columns side by side, over (population, age, year, column)."""
     covariates = {
-        "kct": grouping.spread(kct),
+        "kct": grouping.broadcast(kct),
         "kt": np.tensordot(grouping.shares(cells), kct, 2),
         "cohort": cells.years - cells.ages[:, None],
         "year": cells.years,

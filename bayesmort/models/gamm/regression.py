@@ -11,9 +11,9 @@ from bayesmort.models.gamm.terms import Part, Term
 from bayesmort.models.observation.cells import Cells, pooled_ratio
 
 _PRIOR_SD = 1.5
-_MOST_SWEEPS, _TOLERANCE = 60, 2e-3
+_MAX_SWEEPS, _TOLERANCE = 60, 2e-3
 # No cell is taken as more exact than this on the link's scale, which keeps noiseless data solvable.
-_LEAST_VARIANCE = 1e-4**2
+_MIN_VARIANCE = 1e-4**2
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,19 +64,19 @@ class Regression:
         tiers = (self._owners, self._scales(log_scales), gaussian.draw(1, None), gaussian.covariances())
         for parts, scales, means, covariances in zip(*tiers, strict=True):
             for at, (part, scale) in enumerate(zip(parts, scales, strict=True)):
-                freedom, squares = 1 - covariances[:, at, at] / scale**2, (means[:, at, 0] / scale) ** 2
-                sums[part] = sums.get(part, 0) + np.array([freedom.sum(), squares.sum()])
+                edf, squares = 1 - covariances[:, at, at] / scale**2, (means[:, at, 0] / scale) ** 2
+                sums[part] = sums.get(part, 0) + np.array([edf.sum(), squares.sum()])
         return sums
 
     def cost(self, log_scales: np.ndarray) -> tuple[float, np.ndarray]:
         """Minus the log posterior of the scales, and its gradient."""
         gaussian = self.given(log_scales)
         sums = self._by_part(log_scales, gaussian)
-        freedom, squares = np.transpose([sums[part] for part in self.learned])
-        gradient = freedom - squares + (log_scales - self.prior_mean) / _PRIOR_SD**2
+        edf, squares = np.transpose([sums[part] for part in self.learned])
+        gradient = edf - squares + (log_scales - self.prior_mean) / _PRIOR_SD**2
         return -self.log_posterior(log_scales, gaussian), gradient
 
-    def freedom(self, log_scales: np.ndarray) -> list[float]:
+    def edf(self, log_scales: np.ndarray) -> list[float]:
         """Each term's effective degrees of freedom."""
         sums = self._by_part(log_scales, self.given(log_scales))
         return [sum(sums[part][0] for part in term.parts) for term in self.terms]
@@ -107,7 +107,7 @@ def find_mode(
     regression, log_scales, seen = start, start.prior_mean, cells.observed
     bounds = [(mean - 6 * _PRIOR_SD, mean + 4 * _PRIOR_SD) for mean in log_scales]
     predictor, settled = np.where(seen, levels, 0), False
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(_MAX_SWEEPS):
         fitted, used = regression.fitted(log_scales)
         moved = abs(fitted + offset - predictor) * np.minimum(np.sqrt(regression.weights), 10)
         predictor = fitted + offset
@@ -122,7 +122,7 @@ def find_mode(
         else:
             response = predictor + (cells.rate - mean) / slope
             variance = (1 if exact else dispersion[..., None]) / (slope * np.where(seen, cells.size, 1))
-        weights = seen / np.maximum(variance, _LEAST_VARIANCE)
+        weights = seen / np.maximum(variance, _MIN_VARIANCE)
         regression = replace(regression, response=np.where(seen, response - offset, 0), weights=weights)
         log_scales = optimize.minimize(
             regression.cost, log_scales, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": 15}
@@ -132,7 +132,7 @@ def find_mode(
 
 def _dispersion(cells: Cells, predictor: np.ndarray, expected: np.ndarray, used: np.ndarray) -> np.ndarray:
     """Deviance over the degrees of freedom that the fit has not `used`, over (population, age)."""
-    deviance = np.maximum(cells.deviances(predictor).sum(-1), _LEAST_VARIANCE * expected.sum(-1))
+    deviance = np.maximum(cells.deviances(predictor).sum(-1), _MIN_VARIANCE * expected.sum(-1))
     count = cells.observed.sum(-1)
     left = np.maximum(1 - used / np.maximum(count, 1), 0.05)
     unit = 1 if cells.counted else np.median(pooled_ratio(deviance, left * count), 1)[:, None, None]

@@ -7,13 +7,13 @@ from scipy import optimize, special, stats
 
 from bayesmort.models.gamm.regression import Mode
 
-_BATCH, _MOST_BATCHES = 128, 12
-_WANTED_WORTH, LEAST_WORTH = 100, 20
+_BATCH, _MAX_BATCHES = 128, 12
+_TARGET_ESS, MIN_ESS = 100, 20
 _TAIL_DEGREES = 8
 
 
-def worth(weights: np.ndarray) -> float:
-    """The number of independent draws that weighted ones amount to."""
+def importance_ess(weights: np.ndarray) -> float:
+    """Kish's effective sample size of normalised weights."""
     return float(1 / (weights**2).sum())
 
 
@@ -21,14 +21,15 @@ def weighted_scales(mode: Mode, rng: np.random.Generator) -> tuple[np.ndarray, n
     """Log scales and their importance weights.
 
     The first batch comes from a t distribution around the mode, and each later one from a t distribution
-    fitted to the weighted draws so far. All are weighed against the mixture of these.
+    fitted to the weighted draws so far. All are weighted against the mixture of these. This is adaptive
+    multiple importance sampling (Cornuet and others, 2012).
     """
     regression, centre = mode.regression, mode.log_scales
     curvature = optimize.approx_fprime(centre, lambda point: regression.cost(point)[1], 0.02)
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
     shape = (vectors / np.maximum(values, 0.3)) @ vectors.T
     sources, points, target = [], np.empty((0, len(centre))), []
-    for _ in range(_MOST_BATCHES):
+    for _ in range(_MAX_BATCHES):
         sources.append(stats.multivariate_t(centre, shape, df=_TAIL_DEGREES))
         batch = sources[-1].rvs(_BATCH, rng)
         points = np.vstack([points, batch])
@@ -36,11 +37,11 @@ def weighted_scales(mode: Mode, rng: np.random.Generator) -> tuple[np.ndarray, n
         weights = special.softmax(
             target - special.logsumexp([source.logpdf(points) for source in sources], 0)
         )
-        if worth(weights) >= _WANTED_WORTH:
+        if importance_ess(weights) >= _TARGET_ESS:
             break
-        trust = worth(weights) / (worth(weights) + len(centre))
-        centre = centre + trust * (weights @ points - centre)
-        shape = shape + trust * ((weights * (points - centre).T) @ (points - centre) - shape)
+        shrinkage = importance_ess(weights) / (importance_ess(weights) + len(centre))
+        centre = centre + shrinkage * (weights @ points - centre)
+        shape = shape + shrinkage * ((weights * (points - centre).T) @ (points - centre) - shape)
     return points, weights
 
 

@@ -14,7 +14,7 @@ SERIES, GROUP, SHARED = range(3)
 # The shared curves are reported on a finer grid that holds their knots, and so describes them exactly.
 _SHARED_KNOTS, _SHARED_POINTS = 10, 46
 _OWN_KNOTS = 6
-_LEAST_RANGE = 0.05
+_MIN_RANGE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ def ranges(kct: np.ndarray, cells: Cells, grouping: Grouping) -> dict[str, np.nd
 
     def ends(values: np.ndarray, axis: tuple[int, ...] | None = None) -> np.ndarray:
         low = values.min(axis)
-        return np.array([low, np.maximum(values.max(axis), low + _LEAST_RANGE)])
+        return np.array([low, np.maximum(values.max(axis), low + _MIN_RANGE)])
 
     years = cells.years[cells.observed.any((0, 1))]
     return {

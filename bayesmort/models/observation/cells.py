@@ -122,8 +122,8 @@ class Cells:
     def residuals(self, predictor: np.ndarray, dispersion: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Residuals on the link's scale, and their sampling variances (infinite where unobserved).
 
-        A residual is the log ratio of actual to expected where deaths are many, and tends to their
-        relative difference where deaths are few, so that it stays finite and unbiased at zero deaths.
+        A residual is log(actual / expected) where deaths are many, and tends to the working residual,
+        actual / expected − 1, where they are few. So it stays finite and nearly unbiased at zero deaths.
         """
         mean = np.clip(self.link.mean(predictor), 1e-12, 1 - 1e-12 if self.link.binomial else np.inf)
         size = np.where(self.observed, self.size, 1) / dispersion
@@ -141,7 +141,7 @@ class Cells:
     def degrees(self) -> np.ndarray:
         """Each cell's expected deviance over φ: 1, except in a series that is mostly zeros.
 
-        Counting such cells in full would read their sameness as precision, and drive φ towards 0.
+        Such cells have little deviance whatever φ is, so counting them in full would drive φ towards 0.
         """
         zeros = (self.observed & (self.rate == 0)).sum(-1) / np.maximum(self.observed.sum(-1), 1)
         deaths = -np.log(np.maximum(zeros, 0.5))
@@ -156,7 +156,7 @@ def pooled_ratio(total: np.ndarray, count: np.ndarray) -> np.ndarray:
     relative = total / max(typical, overall * 1e-6)
     rows, columns = np.ones((total.shape[0], 1)), np.ones(total.shape[1])
     for _ in range(5):
-        # One imaginary cell keeps an empty or constant row or column away from zero.
+        # A pseudo-count keeps an empty or constant row or column away from zero.
         columns = ((relative / rows).sum(0) + np.median(columns) / 10) / (count.sum(0) + 0.1)
         rows = (((relative / columns).sum(1) + 0.1) / (count.sum(1) + 0.1))[:, None]
     return max(typical, overall * 1e-6) * rows * columns

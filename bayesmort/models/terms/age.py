@@ -11,7 +11,7 @@ from bayesmort.models.builder import Builder
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.priors import Prior
 from bayesmort.models.terms.component import Component, InitialEstimate
-from bayesmort.models.terms.smoothing import fitted_spreads, zero_sum_factor
+from bayesmort.models.terms.smoothing import empirical_bayes_scales, zero_sum_factor
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,13 +40,13 @@ class Level(Component):
             estimate if sizes.all() else np.where(sizes > 0, estimate, _from_neighbours(cells, deaths, sizes))
         )
 
-    def declare(self, name: str, builder: Builder, guess: InitialEstimate) -> Any:
+    def declare(self, name: str, builder: Builder, initial: InitialEstimate) -> Any:
         deaths, sizes = self._totals(builder.cells)
         # A series without deaths has no lower bound in the data, so it leans on its neighbours.
         empty = deaths == 0
         centre = _from_neighbours(builder.cells, deaths, sizes) if empty.any() else -4.5
         default = Prior("Normal", mu=np.where(empty, centre, -4.5), sigma=np.where(empty, 0.7, 4.0))
-        return builder.parameter(name, default, self.dims(), np.where(empty, centre, guess.value))
+        return builder.parameter(name, default, self.dims(), np.where(empty, centre, initial.value))
 
 
 def _from_neighbours(cells: Cells, deaths: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -76,8 +76,8 @@ class Fixed(Component):
         ages = cells.ages + np.where(np.isfinite(cells.widths), (cells.widths - 1) / 2, 0)
         return np.broadcast_to(np.asarray(self.function(ages), dtype=float), ages.shape)
 
-    def declare(self, name: str, builder: Builder, guess: InitialEstimate) -> Any:
-        return guess.value
+    def declare(self, name: str, builder: Builder, initial: InitialEstimate) -> Any:
+        return initial.value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,10 +97,10 @@ class Loading(Component):
         """What the value must be divided by to be on the reported scale."""
         return value.sum(-1, keepdims=True)
 
-    def declare(self, name: str, builder: Builder, guess: InitialEstimate) -> Any:
+    def declare(self, name: str, builder: Builder, initial: InitialEstimate) -> Any:
         count = len(builder.cells.ages)
         shape = declare_shape(
-            name, builder, self.dims()[:-1], count * guess.value - 1, guess.precision / count**2
+            name, builder, self.dims()[:-1], count * initial.value - 1, initial.precision / count**2
         )
         return builder.report(name, (1 + shape) / count, self.dims())
 
@@ -113,7 +113,7 @@ def declare_shape(
     precision: np.ndarray,
     *,
     pooled: bool = False,
-    spreads: tuple[float, float] | None = None,
+    scales: tuple[float, float] | None = None,
 ) -> Any:
     """A zero-sum curve over age, on the scale where an even loading is 1."""
     import pytensor.tensor as pt
@@ -124,10 +124,10 @@ def declare_shape(
     chosen = builder.prior(name, Prior("ZeroSumNormal", sigma=1))
     rows, weights = np.atleast_2d(rough), np.atleast_2d(precision)
     if name in builder.priors:
-        spreads = (0.0, float(np.mean(chosen.parameters["sigma"])) * len(ages))
-    if spreads is None:
-        spreads = fitted_spreads(ages, rows, weights, least=0.02 if pooled else 0.05)
-    factor = zero_sum_factor(ages, *spreads)
+        scales = (0.0, float(np.mean(chosen.parameters["sigma"])) * len(ages))
+    if scales is None:
+        scales = empirical_bayes_scales(ages, rows, weights, least=0.02 if pooled else 0.05)
+    factor = zero_sum_factor(ages, *scales)
     normal = np.einsum("ai,pa,aj->pij", factor, weights, factor, optimize=True) + np.eye(len(ages) - 1)
     start = np.linalg.solve(normal, ((rows * weights) @ factor)[..., None])[..., 0]
     dims = (*dims, builder.add_dim("age_basis", range(len(ages) - 1)))

@@ -1,7 +1,7 @@
 """Cohort effects g[t − x]."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +14,16 @@ from bayesmort.models.time_series import ar1_logp, ar1_random, hyperparameter, r
 
 @dataclass(frozen=True, kw_only=True)
 class Cohort(Component):
-    """g[t − x]: an ARIMA(1,1,0) over years of birth, free of any polynomial up to `degree`."""
+    """g[t − x]: an ARIMA(1,1,0) over years of birth. A forecast continues its drift.
+
+    Parameters
+    ----------
+    degree
+        The effect is orthogonal to polynomials up to this degree, over the cohorts that have data. Choose
+        the degree that the other terms could absorb.
+    """
 
     axis = "cohort"
-    _kind: ClassVar[str] = "cohort"
     degree: int = 1
 
     def constraints(self, cells: Cells) -> np.ndarray:
@@ -43,12 +49,12 @@ class Cohort(Component):
     def _polynomials(self, cells: Cells) -> np.ndarray:
         return np.linspace(-1, 1, len(cells.cohorts)) ** np.arange(self.degree + 1)[:, None]
 
-    def declare(self, name: str, builder: Builder, guess: InitialEstimate) -> Any:
+    def declare(self, name: str, builder: Builder, initial: InitialEstimate) -> Any:
         import pymc as pm
         import pytensor.tensor as pt
 
         cells, dims = builder.cells, self.dims()[:-1]
-        rough = np.diff(guess.value)
+        rough = np.diff(initial.value)
         sigma = builder.parameter(
             hyperparameter("sigma", name),
             Prior("LogNormal", mu=np.log(0.02), sigma=0.8),

@@ -11,7 +11,7 @@ from bayesmort.models.observation.cells import Cells
 
 @dataclass(frozen=True)
 class InitialEstimate:
-    """A rough estimate of a component, its precision, and the index value that moves the predictor by 1."""
+    """A component's starting value, its precision, and the change in it that moves the predictor by 1."""
 
     value: np.ndarray
     precision: np.ndarray
@@ -56,5 +56,5 @@ class Component:
         rows = self.constraints(cells)
         return value - value @ np.linalg.pinv(rows) @ rows if rows.size else value
 
-    def declare(self, name: str, builder: Builder, guess: InitialEstimate) -> Any:
+    def declare(self, name: str, builder: Builder, initial: InitialEstimate) -> Any:
         raise NotImplementedError

@@ -30,7 +30,7 @@ def starting_values(
         if sweep >= 2:
             predictor = terms.predictor(values) + offset
             residual, variance = cells.residuals(predictor, cells.dispersion(predictor))
-            # A lone death is a huge residual of little weight. Cutting it short would sink the level.
+            # A lone death gives a huge residual of little weight. Clipping it would bias the level down.
             reach = np.maximum(3, 10 * np.sqrt(variance))
             response, weights = predictor + np.clip(residual, -reach, reach), 1 / variance
     return {name: InitialEstimate(values[name], precisions[name], terms.unit(name)) for name in values}
@@ -55,13 +55,14 @@ def _update(
     component, current = terms.components[name], values[name]
     slope = terms.slope(values, name)
     precision = terms.gather(name, weights * slope**2)
-    pull = terms.gather(name, weights * slope * residual)
+    score = terms.gather(name, weights * slope * residual)
     neutral = component.neutral(terms.cells)
     if isinstance(component, Loading):
+        # The prior precision of a loading whose sd is twice its even share, or half of it for an own factor.
         ridge = (4.0 if isinstance(component, OwnLoading) else 0.25) / neutral**2
     else:
         ridge = np.full(current.shape, 1e-6)
-    value = (precision * current + pull + ridge * neutral) / (precision + ridge)
+    value = (precision * current + score + ridge * neutral) / (precision + ridge)
     if component.axis in ("year", "cohort"):
         value = fill_gaps(value, precision > 0, trending=component.axis == "year")
     if isinstance(component, OwnIndex) and component.by_population:

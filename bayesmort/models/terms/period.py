@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from bayesmort.models.builder import POSITIVE, Builder
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.priors import Prior
 from bayesmort.models.terms.component import Component, InitialEstimate
-from bayesmort.models.terms.steps import Walk
+from bayesmort.models.terms.steps import Steps
 from bayesmort.models.time_series import hyperparameter, running_sum
 
 
@@ -18,12 +18,14 @@ from bayesmort.models.time_series import hyperparameter, running_sum
 class Period(Component):
     """k[t]: a random walk with drift. Several in one structure have correlated steps.
 
-    `origin` is "mean" for an index that sums to zero, "first" for one that starts at zero, and
-    "free" for one that carries its own level, as in a structure without a[x]. Only years with data count.
+    Parameters
+    ----------
+    origin
+        "mean" for an index that sums to zero, "first" for one that starts at zero, and "free" for one that
+        carries its own level, as in a structure without a[x]. Only years with data count.
     """
 
     axis = "year"
-    _kind: ClassVar[str] = "walk"
     origin: str = "mean"
 
     def constraints(self, cells: Cells) -> np.ndarray:
@@ -38,21 +40,25 @@ def declare_walks(
 ) -> dict[str, Any]:
     """Correlated random walks with drift, each declared given the ones before it.
 
-    `confounded` says that they trade off with a cohort effect, so that their guesses are too poor to lean on.
+    The Cholesky factor of the steps' correlation is built from partial correlations, tanh(Normal(0, 0.8))
+    (Lewandowski, Kurowicka and Joe, 2009). Indices that are `confounded` with a cohort effect have initial
+    estimates too poor for non-centring.
     """
     import pytensor.tensor as pt
 
-    each = {name: Walk(name, builder, period.dims()[:-1], guess) for name, (period, guess) in walks.items()}
+    steps_of = {
+        name: Steps(name, builder, period.dims()[:-1], initial) for name, (period, initial) in walks.items()
+    }
     # Heavy-tailed steps would not stay independent when rotated.
-    plain = confounded or builder.heavy_tails or all(walk.pinned for walk in each.values())
+    centred = confounded or builder.heavy_tails or all(walk.well_determined for walk in steps_of.values())
     indices: dict[str, Any] = {}
     shocks: dict[str, Any] = {}
     cholesky: dict[str, dict[str, Any]] = {}
-    for name, (period, guess) in walks.items():
+    for name, (period, initial) in walks.items():
         dims = period.dims()[:-1]
-        rough = np.diff(guess.value)
-        typical = guess.unit * (0.01 if indices else 0.025)
-        drift = each[name].plain_drift() if plain else None
+        rough = np.diff(initial.value)
+        typical = initial.unit * (0.01 if indices else 0.025)
+        drift = steps_of[name].centred_drift() if centred else None
         sigma = builder.parameter(
             hyperparameter("sigma", name),
             Prior("LogNormal", mu=np.log(typical), sigma=0.8),
@@ -61,27 +67,27 @@ def declare_walks(
             within=POSITIVE,
             variance=True,
         )[..., None]
-        left, expected, cholesky[name] = pt.ones(()), pt.zeros(()), {}
+        remainder, expected, cholesky[name] = pt.ones(()), pt.zeros(()), {}
         for earlier, shock in shocks.items():
             label = f"coupling_{earlier}_{name}"
             builder.variance_names.add(label)
             partial = pt.tanh(builder.latent(label, Prior("Normal", mu=0, sigma=0.8), dims, 0.0))
-            cholesky[name][earlier] = left * partial
+            cholesky[name][earlier] = remainder * partial
             expected = expected + cholesky[name][earlier][..., None] * shock
-            left = left * pt.sqrt(1 - partial**2)
-        cholesky[name][name] = left
-        offset, spread = sigma * expected, sigma * left[..., None]
-        if plain:
-            steps, shocks[name] = each[name].plain_steps(drift + offset, spread)
+            remainder = remainder * pt.sqrt(1 - partial**2)
+        cholesky[name][name] = remainder
+        offset, scale = sigma * expected, sigma * remainder[..., None]
+        if centred:
+            steps, shocks[name] = steps_of[name].centred(drift + offset, scale)
         else:
-            steps, shocks[name] = each[name].wave_steps(offset, spread)
+            steps, shocks[name] = steps_of[name].non_centred(offset, scale)
         levels = running_sum(len(builder.cells.years))
         for row in period.constraints(builder.cells):
             levels = levels - (levels @ row)[:, None] / row.sum()
         index = pt.dot(steps, levels)
         if period.origin == "free":
-            wide = Prior("Normal", mu=0, sigma=10 * guess.unit)
-            index = index + builder.latent(f"{name}_mean", wide, dims, guess.value.mean(-1))[..., None]
+            wide = Prior("Normal", mu=0, sigma=10 * initial.unit)
+            index = index + builder.latent(f"{name}_mean", wide, dims, initial.value.mean(-1))[..., None]
         indices[name] = builder.report(name, index, period.dims())
     for first, second in combinations(walks, 2):
         correlation = sum(weight * cholesky[second][shock] for shock, weight in cholesky[first].items())
