@@ -1,4 +1,9 @@
-"""The models, and the parts from which users can declare their own. Importing one registers its name."""
+"""The models, and the terms from which users can declare their own. Importing a model registers its name.
+
+`protocol` states what the other packages ask of a model, and `base` holds the options that all share. A
+`structure` is a sum of products of `terms`, and `structures` declares the published ones. `naive`,
+`classical_lc` and `gamm` have solvers of their own. `observation` ties a predictor to the data.
+"""
 
 from bayesmort.models.base import Model
 from bayesmort.models.classical_lc import ClassicalLC

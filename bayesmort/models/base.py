@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import xarray as xr
 
 from bayesmort.data.dataset import rate_name
-from bayesmort.errors import DataError, check_choice, check_count
+from bayesmort.errors import DataError, OptionError, check_choice, check_count
 from bayesmort.models.observation.likelihoods import LIKELIHOODS, Likelihood
 from bayesmort.models.priors import Prior
 from bayesmort.models.protocol import ModelProtocol
@@ -61,7 +61,9 @@ class Model(ModelProtocol):
         check_choice("innovations", self.innovations, ("normal", "student"))
         object.__setattr__(self, "clip", check_count("clip", self.clip, least=0))
         if self.likelihood and self.link not in (None, link := LIKELIHOODS[self.likelihood].link):
-            raise ValueError(f"The {self.likelihood} likelihood needs link={link!r}; got {self.link!r}.")
+            raise OptionError(
+                "link", f"must be {link!r} for the {self.likelihood} likelihood; got {self.link!r}."
+            )
         if not isinstance(self.priors, Mapping) or not all(
             isinstance(p, Prior) for p in self.priors.values()
         ):

@@ -7,7 +7,7 @@ import xarray as xr
 
 from bayesmort.data.dataset import rate_name
 from bayesmort.data.grouping import group_ages
-from bayesmort.errors import DataError, DataWarning, check_choice, check_count, warn
+from bayesmort.errors import DataError, DataWarning, Message, Option, check_choice, check_count, warn
 from bayesmort.models.base import Model
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.observation.likelihoods import Likelihood
@@ -23,7 +23,7 @@ _MAX_SWEEPS = 2000
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ClassicalLC(Model):
-    """a[x] + b[x] k[t] by SVD of each population's log rates (Lee and Carter, 1992).
+    """The Lee-Carter model, a[x] + b[x] k[t], by singular value decomposition of the log rates.
 
     It has only a point estimate, and is fitted as "mle" whatever method is asked for.
 
@@ -33,6 +33,15 @@ class ClassicalLC(Model):
         An age that pools all those above it. By default no ages are pooled.
     match_deaths
         Whether each k[t] is solved again so that the year's fitted deaths equal its observed deaths.
+
+    References
+    ----------
+    Lee and Carter (1992), Journal of the American Statistical Association 87, 659-671.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> fit = bm.fit(bm.datasets.load("denmark"), bm.models.ClassicalLC(last_age=90))
     """
 
     name = "classical-lc"
@@ -59,13 +68,15 @@ class ClassicalLC(Model):
             return data
         if self.last_age not in ages:
             raise DataError(
-                f"last_age must start one of the data's age groups, {ages[0]} to {ages[-1]}; "
-                f"got {self.last_age}."
+                Option("last_age"),
+                f" must start one of the data's age groups, {ages[0]} to {ages[-1]}; got {self.last_age}.",
             )
         if rate_name(data) == "qx":
             raise DataError(
-                "last_age pools central rates, and the data hold probabilities. "
-                f"Select the ages instead: data.sel(age=slice({self.last_age}))."
+                Option("last_age"),
+                " pools central rates, and the data hold probabilities. Select the ages instead: ",
+                Option("where", {"age": f"..{self.last_age}"}, f"data.sel(age=slice({self.last_age}))"),
+                ".",
             )
         return group_ages(data, [*ages[ages <= self.last_age], ages[-1] + data["age_width"].values[-1]])
 
@@ -76,14 +87,20 @@ class ClassicalLC(Model):
             population, age = np.unravel_index(seen.argmin(), seen.shape)
             raise DataError(
                 f"Population {cells.populations[population]!r} has {seen.min()} usable years at age "
-                f"{cells.ages[age]}, and a[x] and b[x] need 2. Lower last_age or clip, or leave the age out."
+                f"{cells.ages[age]}, and a[x] and b[x] need 2. Drop the age, or lower ",
+                Option("last_age"),
+                " or clip.",
             )
         parts = map(_decompose, _levels(cells), cells.observed)
         ax, bx, kt, settled = map(np.array, zip(*parts, strict=True))
         if self.match_deaths and not cells.counted and np.isin(cells.size, (0, 1)).all():
             warn(
-                "The data hold no exposure or weight, so k[t] cannot be matched to total deaths and stays as "
-                "the SVD gave it. Pass match_deaths=False to accept that.",
+                Message(
+                    "The data hold no exposure or weight, so k[t] cannot be matched to deaths and stays "
+                    "as the SVD gave it. Accept that with ",
+                    Option("match_deaths", False),
+                    ".",
+                ),
                 DataWarning,
             )
         elif self.match_deaths:
@@ -100,9 +117,10 @@ class ClassicalLC(Model):
         posterior = as_posterior(values, self.trends(), cells, ax[..., None] + bx[..., None] * kt[:, None])
         failure = ""
         if not settled.all():
-            failure = (
+            failure = Message(
                 f"the SVD of {cells.populations[settled.argmin()]!r} did not settle around its missing "
-                "cells. Lower last_age, or use 'lc'"
+                "cells. Use 'lc', or lower ",
+                Option("last_age"),
             )
         exact = likelihood.kind == "exact"
         posterior = posterior.drop_vars(["dispersion_population", "dispersion_age"] if exact else [])
@@ -127,15 +145,22 @@ def _levels(cells: Cells) -> np.ndarray:
         population, age = np.argwhere(bare)[0]
         raise DataError(
             f"Every rate of {cells.populations[population]!r} at age {cells.ages[age]} is 0 or 1, so none "
-            "has a logarithm or logit. Lower last_age, merge ages with bayesmort.group_ages, or use 'lc'."
+            "has a logarithm or logit. Use 'lc', lower ",
+            Option("last_age"),
+            ", or merge ages with ",
+            Option("group_ages", text="bayesmort.group_ages"),
+            ".",
         )
     if (moved := cells.at_bounds).any():
         population, age, year = np.argwhere(moved)[0]
         warn(
-            f"{moved.sum()} rates of 0 or 1, the first in {cells.populations[population]!r} at age "
-            f"{cells.ages[age]} in {cells.years[year]}, have no logarithm or logit. For the SVD each "
-            "moves halfway to the nearest other rate at its age. Lower last_age, or use 'lc', which "
-            "takes them as they are.",
+            Message(
+                f"{moved.sum()} rates of 0 or 1, the first in {cells.populations[population]!r} at age "
+                f"{cells.ages[age]} in {cells.years[year]}, have no logarithm or logit. For the SVD each "
+                "moves halfway to the nearest other rate at its age. Lower ",
+                Option("last_age"),
+                ", or use 'lc', which takes them as they are.",
+            ),
             DataWarning,
         )
     return finite_levels(cells)
@@ -172,8 +197,12 @@ def _matching_deaths(cells: Cells, ax: np.ndarray, bx: np.ndarray, start: np.nda
     if (failed := ~solved & cells.observed.any(1)).any():
         population, year = np.argwhere(failed)[0]
         warn(
-            f"No k[t] gives the observed deaths in {failed.sum()} years, the first {cells.years[year]} in "
-            f"{cells.populations[population]!r}. They keep the k[t] of the SVD. Consider match_deaths=False.",
+            Message(
+                f"No k[t] gives the observed deaths in {failed.sum()} years, the first {cells.years[year]} in "
+                f"{cells.populations[population]!r}. They keep the SVD's k[t]. Consider ",
+                Option("match_deaths", False),
+                ".",
+            ),
             DataWarning,
         )
     return np.where(solved, kt, start)

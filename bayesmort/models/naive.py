@@ -19,8 +19,17 @@ _MIN_DEGREES = 4
 class Naive(Model):
     """A random walk with drift for the observed log rate (or logit) of each population and age.
 
-    The posterior under flat priors is known exactly, so every method returns at once. The walk includes
-    the sampling noise, so `rates` and `predictive` are the same.
+    Under the prior 1/σ, σ² is scaled inverse chi-squared and the drift is normal given σ, so the draws are
+    exact. The walk includes the sampling noise, so `rates` and `predictive` are the same.
+
+    References
+    ----------
+    Bell (1997), Journal of Official Statistics 13, 279-303.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> fit = bm.fit(bm.datasets.load("denmark"), "naive")
     """
 
     name = "naive"

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from bayesmort.errors import DataError, DataWarning, warn
+from bayesmort.errors import DataError, DataWarning, Message, Option, warn
 from bayesmort.models.base import Model
 from bayesmort.models.builder import Builder
 from bayesmort.models.observation.cells import Cells
@@ -75,8 +75,12 @@ class Structure(Model):
             raise DataError(f"The {self.name} model needs {needed} or more ages; got {data.sizes['age']}.")
         if (first := int(data["age"][0])) < self._youngest_age:
             warn(
-                f"The {self.name} model suits ages above {self._youngest_age}, and the data start at "
-                f"{first}. Select older ages, as in data.sel(age=slice(55, 89)).",
+                Message(
+                    f"The {self.name} model suits ages above {self._youngest_age}, and the data start at "
+                    f"{first}. Select older ages, as in ",
+                    Option("where", {"age": "55..89"}, "data.sel(age=slice(55, 89))"),
+                    ".",
+                ),
                 DataWarning,
             )
         return self

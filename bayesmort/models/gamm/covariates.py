@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from bayesmort.errors import DataWarning, warn
+from bayesmort.errors import DataWarning, Message, Option, warn
 from bayesmort.models.gamm.grouping import Grouping
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.observation.working import working_response
@@ -36,9 +36,13 @@ def warn_of_sparse_bands(cells: Cells, grouping: Grouping) -> None:
     if share.max() > _MAX_AT_BOUNDS:
         country, band = np.unravel_index(share.argmax(), share.shape)
         warn(
-            f"{share.max():.0%} of the rates of {grouping.labels['country'][country]!r} in the age band from "
-            f"{grouping.labels['band'][band]} are 0 or 1, so their mean log rate is a poor covariate and the "
-            "forecast trend may be far off. Merge ages with bayesmort.group_ages, or use 'lc' or 'cfm'.",
+            Message(
+                f"{share.max():.0%} of the rates of {grouping.labels['country'][country]!r} in the age band "
+                f"from {grouping.labels['band'][band]} are 0 or 1, so their mean log is a poor covariate "
+                "and the forecast trend may be far off. Use 'lc' or 'cfm', or merge ages with ",
+                Option("group_ages", text="bayesmort.group_ages"),
+                ".",
+            ),
             DataWarning,
         )
 
@@ -69,9 +73,13 @@ def usual_distances(cells: Cells, kct: np.ndarray, grouping: Grouping) -> np.nda
     if not known.all():
         sex, age = np.argwhere(~known)[0]
         warn(
-            f"Every rate is 0 or 1 for {(~known).sum()} pairs of sex and age, the first "
-            f"{grouping.labels['sex'][sex]!r} at {cells.ages[age]}. Their level leans on nearby ages. "
-            "Consider merging ages with bayesmort.group_ages.",
+            Message(
+                f"Every rate is 0 or 1 for {(~known).sum()} pairs of sex and age, the first "
+                f"{grouping.labels['sex'][sex]!r} at {cells.ages[age]}. Their level leans on nearby ages. "
+                "Consider merging ages with ",
+                Option("group_ages", text="bayesmort.group_ages"),
+                ".",
+            ),
             DataWarning,
         )
     crude = cells.link.predictor(np.where(known, deaths / size, 0.5))

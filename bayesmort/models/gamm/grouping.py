@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesmort.errors import DataError
+from bayesmort.errors import DataError, Option
 from bayesmort.models.observation.cells import Cells
 
 _MIN_YEARS = 3
@@ -56,5 +56,7 @@ class Grouping:
             if not (seen := cells.observed[self.sex == sex].any((0, 2))).all():
                 raise DataError(
                     f"No cell is usable for sex {label!r} at age {cells.ages[seen.argmin()]}, so its level "
-                    "is unknown. Leave that age out, or merge it with bayesmort.group_ages."
+                    "is unknown. Leave that age out, or merge it with ",
+                    Option("group_ages", text="bayesmort.group_ages"),
+                    ".",
                 )

@@ -7,7 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from bayesmort.errors import DataError, DataWarning, check_choice, check_count, warn
+from bayesmort.errors import (
+    DataError,
+    DataWarning,
+    Message,
+    Option,
+    OptionError,
+    check_choice,
+    check_count,
+    warn,
+)
 from bayesmort.models.base import Model
 from bayesmort.models.gamm import covariates, posterior, predictor, sampling, terms
 from bayesmort.models.gamm.grouping import Grouping
@@ -24,7 +33,7 @@ _MAX_FIRST_WEIGHT = 1e4
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class GAMM(Model):
-    """Log rates as smooth functions of their own means and of the cohort (Dastranj and Kolář, 2023).
+    """A generalised additive mixed model: log rates as smooth functions of their means and the cohort.
 
     The predictor is a[s,x] + f(kct) + f[s,x](kct) + g(t − x) + u[i,x] + h[i,x](kt) + r[i,x](t − x), for
     population i of sex s. kct is the mean log rate of a country's age band, and kt the mean over all.
@@ -47,6 +56,16 @@ class GAMM(Model):
         the young on to the oldest ages.
     linear
         Whether to fit the linear mixed model instead: quadratic in kct and kt, and linear in the cohort.
+
+    References
+    ----------
+    Dastranj and Kolář (2023), Generalized Additive Forecasting Mortality.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> data = bm.datasets.load("denmark").sel(age=slice(60, 89))
+    >>> fit = bm.fit(data, bm.models.GAMM(split=75), method="mle")
     """
 
     name = "gamm"
@@ -69,7 +88,7 @@ class GAMM(Model):
             object.__setattr__(self, "split", check_count("split", self.split))
         for option in ("trim", "cohort_fade"):
             if (value := getattr(self, option)) is not None and not _is_positive(value):
-                raise ValueError(f"{option} must be a positive number or None; got {value!r}.")
+                raise OptionError(option, f"must be a positive number or None; got {value!r}.")
         if self.priors or self.likelihood == "negative-binomial":
             raise ValueError("The gamm model takes neither priors nor the negative binomial.")
         if self.errors == "equal" and self.likelihood is not None:
@@ -112,12 +131,15 @@ class GAMM(Model):
             values.merge(posterior.checks(mode, cells)), grouping, 1 if point else settings.chains
         )
 
-        remedy = "Merge sparse ages with bayesmort.group_ages, or choose another model"
+        remedy = Message(
+            "Choose another model, or merge sparse ages with ",
+            Option("group_ages", text="bayesmort.group_ages"),
+        )
         failure = ""
         if not mode.settled:
-            failure = f"its weights and prior scales did not settle. {remedy}"
+            failure = Message("its weights and prior scales did not settle. ", remedy)
         elif not point and (ess := sampling.importance_ess(weights)) < sampling.MIN_ESS:
-            failure = f"its prior scales have an effective sample size of {ess:.0f}. {remedy}"
+            failure = Message(f"its prior scales have an effective sample size of {ess:.0f}. ", remedy)
         return Solution(values, failure=failure)
 
     def _mode(

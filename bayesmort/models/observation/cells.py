@@ -10,7 +10,7 @@ from scipy import special
 
 from bayesmort.data.conversion import initial_exposure
 from bayesmort.data.dataset import describe_cells, observed_rates, rate_name
-from bayesmort.errors import DataError, DataWarning, warn
+from bayesmort.errors import DataError, DataWarning, Message, Option, warn
 from bayesmort.models.observation.links import Link
 
 
@@ -46,13 +46,19 @@ class Cells:
             size = size * np.maximum(initial_exposure(1, rate), rate)
             if (excess := observed.copy(data=rate > 2)).any():
                 warn(
-                    f"The central rate is above 2 at {describe_cells(excess)}, which the logit link "
-                    "reads as a probability of 1. Choose link='log', or leave out the oldest ages.",
+                    Message(
+                        f"The central rate is above 2 at {describe_cells(excess)}, which the logit link "
+                        "reads as a probability of 1. Leave out the oldest ages, or choose ",
+                        Option("link", "log"),
+                        ".",
+                    ),
                     DataWarning,
                 )
             rate = np.minimum(rate, 2)
         if not link.binomial and link.rate_name == "qx" and (certain := observed.copy(data=rate == 1)).any():
-            raise DataError(f"qx is 1 at {describe_cells(certain)}, which needs link='logit'.")
+            raise DataError(
+                f"qx is 1 at {describe_cells(certain)}, which needs ", Option("link", "logit"), "."
+            )
         coords = (data[name].values for name in ("population", "age", "age_width", "year"))
         populations, ages, widths, years = coords
         countries = data["country"].values if "country" in data.coords else populations

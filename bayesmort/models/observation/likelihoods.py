@@ -1,4 +1,8 @@
-"""How observed rates scatter around the model's rates."""
+"""How observed rates scatter around the model's rates.
+
+The quasi-likelihoods are the double exponential family (Efron, 1986): a cell's log density is
+−deviance / (2φ) − log(φ) / 2, with log φ = an effect of the population + an effect of the age.
+"""
 
 from dataclasses import dataclass
 from types import SimpleNamespace

@@ -16,7 +16,7 @@ from bayesmort.models.terms.population import OwnIndex, OwnLoading
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ACFM(MultiPopulation):
-    """a[x,i] + B[x] K[t] + b[x,i] k[t,i]: the augmented common factor model (Li and Lee, 2005).
+    """The augmented common factor, or Li-Lee, model: a[x,i] + B[x] K[t] + b[x,i] k[t,i].
 
     The posterior holds B and K as `bx` and `kt`, and the populations' own factors as `bxi` and `kti`.
 
@@ -27,6 +27,15 @@ class ACFM(MultiPopulation):
         their total, else the pooled total of all populations.
     deviations
         "ar1", under which the populations never drift apart, or "random-walk" (with drift).
+
+    References
+    ----------
+    Li and Lee (2005), Demography 42, 575-594.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> fit = bm.fit(bm.datasets.load("denmark"), "acfm", method="laplace")
     """
 
     name = "acfm"

@@ -6,7 +6,17 @@ from bayesmort.models.terms.population import Offset
 
 
 class Additive(MultiPopulation):
-    """a[x] + b[x] k[t] + I[i]: the populations differ by a constant (Debón and others, 2011)."""
+    """The additive model, a[x] + b[x] k[t] + I[i]: the populations differ by a constant.
+
+    References
+    ----------
+    Debón, Montes and Martínez-Ruiz (2011), European Actuarial Journal 1, 291-308.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> fit = bm.fit(bm.datasets.load("denmark"), "additive", method="laplace")
+    """
 
     name = "additive"
     predictor = "ax + bx * kt + Ii"

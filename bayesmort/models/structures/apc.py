@@ -6,7 +6,18 @@ from bayesmort.models.terms.period import Period
 
 
 class APC(Structure):
-    """a[x] + k[t] + g[t − x]: the age-period-cohort model (Currie, 2006)."""
+    """The age-period-cohort model, a[x] + k[t] + g[t − x].
+
+    References
+    ----------
+    Cairns and others (2009), North American Actuarial Journal 13, 1-35. Their model M3.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> data = bm.datasets.load("denmark", sex="female").sel(age=slice(60, 89))
+    >>> fit = bm.fit(data, "apc", method="laplace")
+    """
 
     name = "apc"
     predictor = "ax + kt + gc"

@@ -14,7 +14,18 @@ def _centred(age: np.ndarray) -> np.ndarray:
 
 
 class CBD(Structure):
-    """k1[t] + (x − x̄) k2[t] (Cairns, Blake and Dowd, 2006)."""
+    """The Cairns-Blake-Dowd model, logit q = k1[t] + (x − x̄) k2[t].
+
+    References
+    ----------
+    Cairns, Blake and Dowd (2006), Journal of Risk and Insurance 73, 687-718.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> data = bm.datasets.load("denmark", sex="female").sel(age=slice(60, 89))
+    >>> fit = bm.fit(data, "cbd", method="laplace")
+    """
 
     name = "cbd"
     predictor = "k1 + slope * k2"
@@ -26,7 +37,18 @@ class CBD(Structure):
 
 
 class M6(CBD):
-    """CBD + g[t − x] (Cairns and others, 2009)."""
+    """CBD with a cohort effect, logit q = k1[t] + (x − x̄) k2[t] + g[t − x].
+
+    References
+    ----------
+    Cairns and others (2009), North American Actuarial Journal 13, 1-35.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> data = bm.datasets.load("denmark", sex="female").sel(age=slice(60, 89))
+    >>> fit = bm.fit(data, "m6", method="laplace")
+    """
 
     name = "m6"
     predictor = "k1 + slope * k2 + gc"
@@ -36,7 +58,18 @@ class M6(CBD):
 
 
 class M7(CBD):
-    """M6 + ((x − x̄)² − its mean) k3[t] (Cairns and others, 2009)."""
+    """M6 with a quadratic term in age, ((x − x̄)² − its mean) k3[t].
+
+    References
+    ----------
+    Cairns and others (2009), North American Actuarial Journal 13, 1-35.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> data = bm.datasets.load("denmark", sex="female").sel(age=slice(60, 89))
+    >>> fit = bm.fit(data, "m7", method="laplace")
+    """
 
     name = "m7"
     predictor = "k1 + slope * k2 + curve * k3 + gc"

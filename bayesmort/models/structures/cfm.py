@@ -5,7 +5,17 @@ from bayesmort.models.terms.period import Period
 
 
 class CFM(MultiPopulation):
-    """a[x,i] + b[x] k[t]: the common factor model (Li and Lee, 2005)."""
+    """The common factor model, a[x,i] + b[x] k[t].
+
+    References
+    ----------
+    Li and Lee (2005), Demography 42, 575-594.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> fit = bm.fit(bm.datasets.load("denmark"), "cfm", method="laplace")
+    """
 
     name = "cfm"
     predictor = "ax + bx * kt"

@@ -6,7 +6,17 @@ from bayesmort.models.terms.population import SharedLoading
 
 
 class JointK(MultiPopulation):
-    """a[x,i] + b[x,i] k[t]: one index, with loadings of each population's own (Carter and Lee, 1992)."""
+    """The joint-k model, a[x,i] + b[x,i] k[t]: one index, and loadings for each population.
+
+    References
+    ----------
+    Carter and Lee (1992), International Journal of Forecasting 8, 393-411.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> fit = bm.fit(bm.datasets.load("denmark"), "joint-k", method="laplace")
+    """
 
     name = "joint-k"
     predictor = "ax + bx * kt"

@@ -12,7 +12,17 @@ from bayesmort.models.terms.period import Period
 
 
 class LC(Structure):
-    """a[x] + b[x] k[t], fitted to each population on its own (Lee and Carter, 1992)."""
+    """The Lee-Carter model, a[x] + b[x] k[t], fitted to each population on its own.
+
+    References
+    ----------
+    Lee and Carter (1992), Journal of the American Statistical Association 87, 659-671.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> fit = bm.fit(bm.datasets.load("denmark"), "lc", method="laplace")
+    """
 
     name = "lc"
     predictor = "ax + bx * kt"

@@ -13,7 +13,7 @@ from bayesmort.models.terms.population import Speed
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Multiplicative(MultiPopulation):
-    """a[x] + b[x] k[t] I[i]: the populations differ in speed (Russolillo and others, 2011).
+    """The multiplicative model, a[x] + b[x] k[t] I[i]: the populations differ in speed.
 
     All populations coincide where k is zero, so here the origin of k is part of the model.
 
@@ -22,6 +22,15 @@ class Multiplicative(MultiPopulation):
     origin
         "mean" makes k sum to zero, and is the default for the Bayesian methods. "first" makes it
         start at zero, as the classical fit does, and is the default for maximum likelihood.
+
+    References
+    ----------
+    Russolillo, Giordano and Haberman (2011), Scandinavian Actuarial Journal 2011(2), 96-117.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> fit = bm.fit(bm.datasets.load("denmark"), "multiplicative", method="laplace")
     """
 
     name = "multiplicative"

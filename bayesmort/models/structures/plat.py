@@ -6,7 +6,18 @@ from bayesmort.models.terms.period import Period
 
 
 class Plat(Structure):
-    """a[x] + k1[t] + (x̄ − x) k2[t] + g[t − x]: the form of Plat (2009) for older ages."""
+    """Plat's model for older ages, a[x] + k1[t] + (x̄ − x) k2[t] + g[t − x].
+
+    References
+    ----------
+    Plat (2009), Insurance: Mathematics and Economics 45, 393-404.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> data = bm.datasets.load("denmark", sex="female").sel(age=slice(60, 89))
+    >>> fit = bm.fit(data, "plat", method="laplace")
+    """
 
     name = "plat"
     predictor = "ax + k1 + slope * k2 + gc"

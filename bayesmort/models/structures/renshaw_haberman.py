@@ -12,7 +12,7 @@ from bayesmort.models.terms.period import Period
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RH(Structure):
-    """a[x] + b[x] k[t] + g[t − x] (Renshaw and Haberman, 2006).
+    """The Renshaw-Haberman model, a[x] + b[x] k[t] + g[t − x].
 
     Parameters
     ----------
@@ -20,6 +20,17 @@ class RH(Structure):
         Whether g may have a linear trend. The data can hardly tell one from the trend of k, so the
         Bayesian methods leave it out by default (Hunt and Villegas, 2015). Maximum likelihood keeps
         it, as the classical fit does.
+
+    References
+    ----------
+    Renshaw and Haberman (2006), Insurance: Mathematics and Economics 38, 556-570.
+    Hunt and Villegas (2015), Insurance: Mathematics and Economics 64, 186-202.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> data = bm.datasets.load("denmark", sex="female").sel(age=slice(60, 89))
+    >>> fit = bm.fit(data, bm.models.RH(clip=3), method="laplace")
     """
 
     name = "rh"
