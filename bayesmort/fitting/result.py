@@ -33,7 +33,6 @@ from bayesmort.inference.estimate import Estimate
 from bayesmort.inference.libraries import inference_data
 from bayesmort.models import Structure
 from bayesmort.models.solving import Settings
-from bayesmort.models.terms.identifiability import on_first_elements
 
 
 class Fit(Displayed):
@@ -150,9 +149,7 @@ class Fit(Displayed):
         check_choice("constraints", constraints, ("sum", "first"))
         if constraints == "sum":
             return self.posterior
-        if not isinstance(self.model, Structure):
-            raise ValueError(f"The {self.model.name} model has no loadings or indices to constrain.")
-        return on_first_elements(self.model, self.posterior)
+        return self.model.on_first_elements(self.posterior)
 
     def summary(self, levels: Iterable[float] = (0.95,)) -> pd.DataFrame:
         """A row for each parameter: mean, sd, median, equal-tailed intervals and, for NUTS, r_hat and ess."""

@@ -17,7 +17,7 @@ import xarray as xr
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from bayesmort.errors import Message, Option, OptionError
+from bayesmort.errors import DataWarning, Message, Option, OptionError, warn
 from bayesmort.models.base import Model
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.observation.likelihoods import Likelihood
@@ -51,6 +51,13 @@ def maximum_likelihood(model: Model, cells: Cells, likelihood: Likelihood) -> So
         earlier = Terms(tuple(set(whole.products) - set(products)), whole.components, cells)
         terms = Terms(products, components, cells.select(group))
         fitted, converged = _best_fit(terms, earlier.predictor(values)[group])
+        if not converged and (fallback := model.fallback()):
+            # A stricter constraint may give the likelihood the maximum that it lacks.
+            stricter = replace(terms, components={**components, **fallback.components})
+            refitted, converged = _best_fit(stricter, earlier.predictor(values)[group])
+            if converged:
+                fitted = refitted
+                warn(Message(f"In {cells.populations[group[0]]!r}, ", fallback.message), DataWarning)
         if not converged:
             not_converged.append(
                 ", ".join(terms.free) + ("" if everyone else f" of {cells.populations[group[0]]}")
@@ -161,8 +168,8 @@ def _descend(terms: Terms, values: Values, offset: np.ndarray) -> tuple[Values, 
 def _constraints(terms: Terms, firsts: dict[str, int], count: int) -> np.ndarray:
     rows = []
     for name, first in firsts.items():
-        if not isinstance(component := terms.components[name], Fixed):
-            own = component.constraints(terms.cells)
+        if not isinstance(terms.components[name], Fixed):
+            own = terms.constraints(name)
             rows.append(np.pad(own, ((0, 0), (first, count - first - own.shape[1]))))
     return np.vstack(rows)
 

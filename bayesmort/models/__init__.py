@@ -8,6 +8,7 @@
 from bayesmort.models.base import Model
 from bayesmort.models.classical_lc import ClassicalLC
 from bayesmort.models.gamm import GAMM
+from bayesmort.models.multi_population import MultiPopulation
 from bayesmort.models.naive import Naive
 from bayesmort.models.priors import Prior as Prior
 from bayesmort.models.structure import Structure
@@ -24,6 +25,7 @@ from bayesmort.models.structures.renshaw_haberman import RH
 from bayesmort.models.terms.age import Fixed, Level, Loading
 from bayesmort.models.terms.cohort import Cohort
 from bayesmort.models.terms.period import Period
+from bayesmort.models.terms.population import Offset, Speed
 
 __all__ = [
     "ACFM",
@@ -43,9 +45,12 @@ __all__ = [
     "Level",
     "Loading",
     "Model",
+    "MultiPopulation",
     "Multiplicative",
     "Naive",
+    "Offset",
     "Period",
     "Plat",
+    "Speed",
     "Structure",
 ]

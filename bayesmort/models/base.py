@@ -1,13 +1,22 @@
 """The options that all models share."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
 import xarray as xr
 
 from bayesmort.data.dataset import rate_name
-from bayesmort.errors import DataError, OptionError, check_choice, check_count
+from bayesmort.errors import (
+    DataError,
+    DataWarning,
+    Message,
+    Option,
+    OptionError,
+    check_choice,
+    check_count,
+    warn,
+)
 from bayesmort.models.observation.likelihoods import LIKELIHOODS, Likelihood
 from bayesmort.models.priors import Prior
 from bayesmort.models.protocol import ModelProtocol
@@ -80,6 +89,16 @@ class Model(ModelProtocol):
 
     def options(self) -> dict[str, Any]:
         return {option.name: getattr(self, option.name) for option in fields(self)}
+
+    def warn_unused(self, names: Iterable[str], reason: str) -> None:
+        """Warn of those among these options that the user has set, though they can have no effect."""
+        default = type(self)()
+        for name in names:
+            if (value := getattr(self, name)) != getattr(default, name):
+                warn(
+                    Message(Option(name, value), f" has no effect on the {self.name} model {reason}."),
+                    DataWarning,
+                )
 
     def likelihood_for(self, data: xr.Dataset) -> Likelihood:
         if self.likelihood is None:

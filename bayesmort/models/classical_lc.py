@@ -198,8 +198,8 @@ def _matching_deaths(cells: Cells, ax: np.ndarray, bx: np.ndarray, start: np.nda
         population, year = np.argwhere(failed)[0]
         warn(
             Message(
-                f"No k[t] gives the observed deaths in {failed.sum()} years, the first {cells.years[year]} in "
-                f"{cells.populations[population]!r}. They keep the SVD's k[t]. Consider ",
+                f"No k[t] gives the observed deaths in {failed.sum()} years, the first {cells.years[year]} "
+                f"in {cells.populations[population]!r}. They keep the k[t] of the SVD. Consider ",
                 Option("match_deaths", False),
                 ".",
             ),

@@ -1,5 +1,7 @@
 """The baseline that every other model should beat."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -35,11 +37,18 @@ class Naive(Model):
     name = "naive"
     baseline = True
 
+    def resolve(self, data: xr.Dataset, method: str) -> Model:
+        if self.priors:
+            raise ValueError("The naive model has no priors to override.")
+        self.warn_unused(["innovations"], "since its steps are normal")
+        if (likelihood := self.likelihood_for(data)).kind == "quasi":
+            return self
+        self.warn_unused(["likelihood"], "except through its link")
+        return replace(self, likelihood=None, link=likelihood.link)
+
     def solve(
         self, cells: Cells, likelihood: Likelihood, settings: Settings, rng: np.random.Generator
     ) -> Solution:
-        if self.priors:
-            raise ValueError("The naive model has no priors to override.")
         if count := cells.at_bounds.sum():
             warn(
                 f"Rates of 0 or 1 ({count} here) have no logarithm or logit. The naive model moves each "
@@ -80,6 +89,9 @@ class Naive(Model):
             return start + drift[:, populations] * (year - cells.years[0] - at)
 
         return surface
+
+    def steady_trend(self, values: xr.Dataset, cells: Cells) -> np.ndarray:
+        return values["drift"].transpose("draw", "population", "age").values
 
     def describe(self, data: xr.Dataset) -> str:
         return f"normal steps on the {self.likelihood_for(data).link} scale"

@@ -36,7 +36,7 @@ class ModelProtocol:
     `build` or `solve`. `Model` adds `options`, `likelihood_for` and `describe`.
     """
 
-    name: ClassVar[str]
+    name: ClassVar[str] = "unnamed"
 
     # A baseline is there to be beaten: the command line compares it, and never chooses it for a valuation.
     baseline: ClassVar[bool] = False
@@ -46,7 +46,10 @@ class ModelProtocol:
         return requested
 
     def resolve(self, data: xr.Dataset, method: str) -> Any:
-        """The model that this one becomes for these data, with the choices that depend on them made."""
+        """The model that this one becomes for these data, with the choices that depend on them made.
+
+        This is also the place to refuse an option, or to call `Model.warn_unused`.
+        """
         return self
 
     def prepare_data(self, data: xr.Dataset) -> xr.Dataset:
@@ -91,6 +94,10 @@ class ModelProtocol:
     def misfit_terms(self) -> tuple[str, ...]:
         """Variables that merely follow each series' misfit, which a forecast filters and continues itself."""
         return ()
+
+    def on_first_elements(self, posterior: xr.Dataset) -> xr.Dataset:
+        """The same predictor, with first loading 1, first index 0, and the first population as the base."""
+        raise ValueError(f"The {self.name} model has no loadings or indices to constrain.")
 
     def fits_each_level(self) -> bool:
         """Whether every population and age has a level of its own, so that its residuals average zero."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from math import prod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 import xarray as xr
@@ -13,14 +13,22 @@ from bayesmort.models.builder import Builder
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.observation.likelihoods import Likelihood
 from bayesmort.models.protocol import Surface, Trend
-from bayesmort.models.terms.age import Fixed, Level, Loading
+from bayesmort.models.terms.age import Fixed, Level
 from bayesmort.models.terms.cohort import Cohort
 from bayesmort.models.terms.component import Component
+from bayesmort.models.terms.identifiability import on_first_elements
 from bayesmort.models.terms.initial import starting_values
 from bayesmort.models.terms.period import Period, declare_walks
-from bayesmort.models.terms.population import OwnIndex
-from bayesmort.models.terms.predictor import Terms
+from bayesmort.models.terms.population import COMPARING, OwnIndex
+from bayesmort.models.terms.predictor import Products, Terms, parse
 from bayesmort.models.time_series import RandomWalk
+
+
+class Fallback(NamedTuple):
+    """Stricter terms for maximum likelihood to use where it finds no maximum, and what to tell the user."""
+
+    components: dict[str, Component]
+    message: str
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -29,7 +37,18 @@ class Structure(Model):
 
     A subclass gives a `name`, a `predictor` such as "ax + bx * kt + gc", and `components`, which says
     what each name in the predictor is. Sampling, maximum likelihood, fitted rates and forecasts all
-    work from that one statement. Given several populations, the structure fits each on its own.
+    work from that one statement. Given several populations, the structure fits each on its own;
+    see `MultiPopulation` for one that shares terms.
+
+    Examples
+    --------
+    >>> from bayesmort.models import Fixed, Level, Period, Structure
+    >>> class Tilted(Structure):
+    ...     name = "tilted"
+    ...     predictor = "ax + k1 + tilt * k2"
+    ...
+    ...     def components(self):
+    ...         return {"ax": Level(), "k1": Period(), "tilt": Fixed(lambda age: age - 70), "k2": Period()}
     """
 
     predictor: ClassVar[str]
@@ -40,29 +59,15 @@ class Structure(Model):
         """The meaning of each name in the predictor."""
         raise NotImplementedError(f"{type(self).__name__} must define components().")
 
-    def products(self) -> tuple[tuple[str, ...], ...]:
-        products = tuple(
-            tuple(name.strip() for name in term.split("*")) for term in self.predictor.split("+")
-        )
-        components = self.components()
-        if sorted(name for product in products for name in product) != sorted(components):
-            raise ValueError(
-                f"The predictor {self.predictor!r} must be a sum of products that uses each of "
-                f"{', '.join(components)} once."
-            )
-        for product in products:
-            parts = [components[name] for name in product]
-            periods = sum(isinstance(part, Period) for part in parts)
-            if periods > 1 or (not periods and any(isinstance(part, Loading) for part in parts)):
-                raise ValueError(
-                    f"In {' * '.join(product)}: a term has at most one Period, and a Loading needs one."
-                )
-        return products
+    def products(self) -> Products:
+        if not isinstance(getattr(self, "predictor", None), str):
+            raise ValueError(f"{type(self).__name__} needs a predictor, such as 'ax + bx * kt'.")
+        return parse(self.predictor, self.components())
 
     def terms(self, cells: Cells) -> Terms:
-        components = self.components()
-        if not self._pools_populations:
-            several = len(cells.populations) > 1
+        """The predictor laid on the cells."""
+        components, several = self.components(), len(cells.populations) > 1
+        if not (self._pools_populations and several):
             components = {
                 name: part if isinstance(part, Fixed) else replace(part, by_population=several)
                 for name, part in components.items()
@@ -70,8 +75,12 @@ class Structure(Model):
         return Terms(self.products(), components, cells)
 
     def resolve(self, data: xr.Dataset, method: str) -> Model:
-        walks = sum(isinstance(part, Period) for part in self.components().values())
-        if not self._pools_populations and data.sizes["age"] < (needed := walks + self._has_cohort()):
+        self.products()
+        if not self._pools_populations and (comparing := self._named(COMPARING)):
+            raise ValueError(f"{comparing[0]} compares populations. Declare the model as a MultiPopulation.")
+        if not (walks := sum(len(trend.names) for trend in self.trends() if trend.kind == "walk")):
+            self.warn_unused(["innovations"], "without a period index")
+        if not self._pools_populations and data.sizes["age"] < (needed := walks + bool(self._named(Cohort))):
             raise DataError(f"The {self.name} model needs {needed} or more ages; got {data.sizes['age']}.")
         if (first := int(data["age"][0])) < self._youngest_age:
             warn(
@@ -85,22 +94,29 @@ class Structure(Model):
             )
         return self
 
-    def _has_cohort(self) -> bool:
-        return any(isinstance(part, Cohort) for part in self.components().values())
+    def _named(self, kind: type | tuple[type, ...]) -> list[str]:
+        return [name for name, part in self.components().items() if isinstance(part, kind)]
+
+    def _correlated_walks(self) -> list[tuple[str, ...]]:
+        """The period indices in groups with correlated steps: the shared ones, and a population's own."""
+        groups: dict[bool, tuple[str, ...]] = {}
+        for name, part in self.components().items():
+            if isinstance(part, Period) and not isinstance(part, OwnIndex):
+                own = part.by_population and self._pools_populations
+                groups[own] = (*groups.get(own, ()), name)
+        return list(groups.values())
 
     def build(self, cells: Cells, likelihood: Likelihood) -> Builder:
         terms = self.terms(cells)
         initial = starting_values(terms)
         builder = Builder(cells, self.priors, heavy_tails=self.innovations == "student")
         with builder.pymc_model:
-            walks = {
-                name: (part, initial[name])
-                for name, part in terms.components.items()
-                if isinstance(part, Period) and not isinstance(part, OwnIndex)
-            }
-            tensors = declare_walks(builder, walks, confounded=self._has_cohort())
+            tensors: dict[str, Any] = {}
+            for names in self._correlated_walks():
+                walks = {name: (cast(Period, terms.components[name]), initial[name]) for name in names}
+                tensors |= declare_walks(builder, walks, confounded=bool(self._named(Cohort)))
             for name, part in terms.components.items():
-                if name not in walks:
+                if name not in tensors:
                     tensors[name] = part.declare(name, builder, initial[name])
             for product in terms.products:
                 _add_product(builder, terms, {name: tensors[name] for name in product})
@@ -109,22 +125,26 @@ class Structure(Model):
         builder.check_priors()
         return builder
 
-    def stages(self, cells: Cells) -> list[tuple[np.ndarray, tuple[tuple[str, ...], ...]]]:
+    def stages(self, cells: Cells) -> list[tuple[np.ndarray, Products]]:
         """For maximum likelihood: groups of populations, and the products fitted to each, in order."""
         everyone = np.arange(len(cells.populations))
         groups = [everyone] if self._pools_populations else list(everyone[:, None])
         return [(group, self.products()) for group in groups]
 
+    def fallback(self) -> Fallback | None:
+        return None
+
     def trends(self) -> tuple[Trend, ...]:
-        trends, walks = [], []
+        trends = [Trend("walk", names) for names in self._correlated_walks()]
         for name, part in self.components().items():
             if isinstance(part, OwnIndex):
                 trends.append(Trend("reverting" if part.reverts else "walk", (name,)))
-            elif isinstance(part, Period):
-                walks.append(name)
             elif isinstance(part, Cohort):
                 trends.append(Trend("cohort", (name,)))
-        return (Trend("walk", tuple(walks)), *trends) if walks else tuple(trends)
+        return tuple(trends)
+
+    def on_first_elements(self, posterior: xr.Dataset) -> xr.Dataset:
+        return on_first_elements(self.products(), self.components(), posterior)
 
     def surface(self, values: xr.Dataset, cells: Cells) -> Surface:
         components, products = self.components(), self.products()
@@ -156,7 +176,7 @@ class Structure(Model):
     def steady_trend(self, values: xr.Dataset, cells: Cells) -> np.ndarray | float:
         """What the cohort effects' mean steps add each year."""
         moved = {}
-        for name in (name for name, part in self.components().items() if isinstance(part, Cohort)):
+        for name in self._named(Cohort):
             effect = values[name].transpose("draw", ..., "cohort")
             moved[name] = (
                 effect + RandomWalk.fit(effect.values, cells.informing(effect.dims)).drift[..., None]
@@ -187,7 +207,7 @@ def _add_product(builder: Builder, terms: Terms, factors: dict[str, Any]) -> Non
         else:
             by_age = by_age * (tensor if axis else tensor[:, None])
     if by_cohort is not None:
-        term = by_age[..., None] * by_cohort * (1 if by_year is None else by_year[..., None, :])
+        term = by_age[..., None] * by_cohort
         builder.rest = term if builder.rest is None else builder.rest + term
     elif by_year is not None:
         builder.products.append((by_age, by_year))

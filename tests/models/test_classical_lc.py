@@ -5,6 +5,7 @@ import xarray as xr
 
 import bayesmort as bm
 from bayesmort.models import CBD, LC, ClassicalLC
+from tests.monte_carlo import SEED, assert_share
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmort.ForecastWarning")
 
@@ -61,8 +62,9 @@ def test_italian_cohorts_give_the_printed_figures_from_the_raw_data(shared, ital
 def test_italian_index_intervals_match_demography(shared, italy):
     sex, fit = italy
     expected = reference(shared, "lca_kt_forecast", sex).iloc[-1]
-    change = fit.forecast(110, seed=1, draws=20_000).indices["kt"][..., -1] - fit.posterior["kt"][0, 0, -1]
-    assert np.quantile(change, [0.1, 0.9]) == pytest.approx([expected.lo80, expected.hi80], abs=4)
+    change = fit.forecast(110, seed=SEED, draws=20_000).indices["kt"][..., -1] - fit.posterior["kt"][0, 0, -1]
+    assert_share(change < expected.lo80, 0.1)
+    assert_share(change > expected.hi80, 0.1)
 
 
 @pytest.mark.filterwarnings("ignore:The table ends at age 103", "ignore:The cbd model suits")

@@ -97,8 +97,20 @@ class GAMM(Model):
     def fitting_method(self, requested: str) -> str:
         return "mle" if requested == "mle" else "laplace"
 
+    def resolve(self, data: xr.Dataset, method: str) -> Model:
+        if self.linear:
+            self.warn_unused(["cohort_fade"], "when it is linear in the cohort")
+        ages = data["age"].values
+        if not all(ages[0] < age <= ages[-1] for age in self._splits):
+            self.warn_unused(["split"], f"where it is outside the ages of the data, {ages[0]} to {ages[-1]}")
+        return self
+
+    @property
+    def _splits(self) -> tuple[int, ...]:
+        return (self.split,) if isinstance(self.split, int) else self.split or ()
+
     def _grouping(self, cells: Cells) -> Grouping:
-        return Grouping.of(cells, (self.split,) if isinstance(self.split, int) else self.split or ())
+        return Grouping.of(cells, self._splits)
 
     def solve(
         self, cells: Cells, likelihood: Likelihood, settings: Settings, rng: np.random.Generator

@@ -106,7 +106,7 @@ class Cells:
     def informing(self, dims: tuple[Hashable, ...]) -> np.ndarray:
         """Whether the data bear on each element of an index, whose `dims` end in "year" or "cohort"."""
         seen = self.cohorts_observed if dims[-1] == "cohort" else self.years_observed
-        return seen if "population" in dims else seen.any(0)
+        return seen if "population" in dims else seen.sum(0) > 0
 
     def select(self, populations: Sequence[int] | np.ndarray) -> "Cells":
         at = np.asarray(populations)

@@ -5,13 +5,14 @@ import xarray as xr
 
 from bayesmort.errors import DataError, check_choice
 from bayesmort.models.base import Model
+from bayesmort.models.multi_population import MultiPopulation
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.observation.pooling import POOLED, with_pooled_total
-from bayesmort.models.structures.lee_carter import MultiPopulation
 from bayesmort.models.terms.age import Level, Loading
 from bayesmort.models.terms.component import Component
 from bayesmort.models.terms.period import Period
 from bayesmort.models.terms.population import OwnIndex, OwnLoading
+from bayesmort.models.terms.predictor import Products
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -35,7 +36,7 @@ class ACFM(MultiPopulation):
     Examples
     --------
     >>> import bayesmort as bm
-    >>> fit = bm.fit(bm.datasets.load("denmark"), "acfm", method="laplace")
+    >>> fit = bm.fit(bm.datasets.load("denmark").sel(age=slice(60, 89)), "acfm", method="mle")
     """
 
     name = "acfm"
@@ -64,13 +65,17 @@ class ACFM(MultiPopulation):
             raise DataError(
                 f"The reference {self.reference!r} is not among the populations: {', '.join(labels)}."
             )
-        chosen = replace(self, reference=self.reference or (total if total in labels else None))
-        return MultiPopulation.resolve(chosen, data, method)
+        chosen = super().resolve(data, method)
+        return (
+            replace(self, reference=self.reference or (total if total in labels else None))
+            if chosen is self
+            else chosen
+        )
 
     def extend_cells(self, cells: Cells) -> Cells:
         return cells if self.reference else with_pooled_total(cells)
 
-    def stages(self, cells: Cells) -> list[tuple[np.ndarray, tuple[tuple[str, ...], ...]]]:
+    def stages(self, cells: Cells) -> list[tuple[np.ndarray, Products]]:
         level, common, own = self.products()
         leads = cells.populations == (self.reference or POOLED)
         followers = [(group, (level, own)) for group in np.flatnonzero(~leads)[:, None]]

@@ -1,4 +1,4 @@
-from bayesmort.models.structures.lee_carter import MultiPopulation
+from bayesmort.models.multi_population import MultiPopulation
 from bayesmort.models.terms.age import Level, Loading
 from bayesmort.models.terms.component import Component
 from bayesmort.models.terms.period import Period
@@ -15,7 +15,7 @@ class Additive(MultiPopulation):
     Examples
     --------
     >>> import bayesmort as bm
-    >>> fit = bm.fit(bm.datasets.load("denmark"), "additive", method="laplace")
+    >>> fit = bm.fit(bm.datasets.load("denmark"), "additive", method="mle")
     """
 
     name = "additive"

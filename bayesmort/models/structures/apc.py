@@ -16,7 +16,7 @@ class APC(Structure):
     --------
     >>> import bayesmort as bm
     >>> data = bm.datasets.load("denmark", sex="female").sel(age=slice(60, 89))
-    >>> fit = bm.fit(data, "apc", method="laplace")
+    >>> fit = bm.fit(data, "apc", method="mle")
     """
 
     name = "apc"

@@ -24,7 +24,7 @@ class CBD(Structure):
     --------
     >>> import bayesmort as bm
     >>> data = bm.datasets.load("denmark", sex="female").sel(age=slice(60, 89))
-    >>> fit = bm.fit(data, "cbd", method="laplace")
+    >>> fit = bm.fit(data, "cbd", method="mle")
     """
 
     name = "cbd"
@@ -47,7 +47,7 @@ class M6(CBD):
     --------
     >>> import bayesmort as bm
     >>> data = bm.datasets.load("denmark", sex="female").sel(age=slice(60, 89))
-    >>> fit = bm.fit(data, "m6", method="laplace")
+    >>> fit = bm.fit(data, "m6", method="mle")
     """
 
     name = "m6"
@@ -68,7 +68,7 @@ class M7(CBD):
     --------
     >>> import bayesmort as bm
     >>> data = bm.datasets.load("denmark", sex="female").sel(age=slice(60, 89))
-    >>> fit = bm.fit(data, "m7", method="laplace")
+    >>> fit = bm.fit(data, "m7", method="mle")
     """
 
     name = "m7"

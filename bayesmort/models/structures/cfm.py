@@ -1,4 +1,4 @@
-from bayesmort.models.structures.lee_carter import MultiPopulation
+from bayesmort.models.multi_population import MultiPopulation
 from bayesmort.models.terms.age import Level, Loading
 from bayesmort.models.terms.component import Component
 from bayesmort.models.terms.period import Period
@@ -14,7 +14,7 @@ class CFM(MultiPopulation):
     Examples
     --------
     >>> import bayesmort as bm
-    >>> fit = bm.fit(bm.datasets.load("denmark"), "cfm", method="laplace")
+    >>> fit = bm.fit(bm.datasets.load("denmark"), "cfm", method="mle")
     """
 
     name = "cfm"

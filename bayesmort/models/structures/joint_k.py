@@ -1,8 +1,7 @@
-from bayesmort.models.structures.lee_carter import MultiPopulation
-from bayesmort.models.terms.age import Level
+from bayesmort.models.multi_population import MultiPopulation
+from bayesmort.models.terms.age import Level, Loading
 from bayesmort.models.terms.component import Component
 from bayesmort.models.terms.period import Period
-from bayesmort.models.terms.population import SharedLoading
 
 
 class JointK(MultiPopulation):
@@ -15,11 +14,11 @@ class JointK(MultiPopulation):
     Examples
     --------
     >>> import bayesmort as bm
-    >>> fit = bm.fit(bm.datasets.load("denmark"), "joint-k", method="laplace")
+    >>> fit = bm.fit(bm.datasets.load("denmark"), "joint-k", method="mle")
     """
 
     name = "joint-k"
     predictor = "ax + bx * kt"
 
     def components(self) -> dict[str, Component]:
-        return {"ax": Level(by_population=True), "bx": SharedLoading(), "kt": Period()}
+        return {"ax": Level(by_population=True), "bx": Loading(by_population=True), "kt": Period()}

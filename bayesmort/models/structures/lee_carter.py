@@ -1,10 +1,3 @@
-"""Lee-Carter, and the base of the structures that become it for one population."""
-
-from dataclasses import dataclass, fields
-
-import xarray as xr
-
-from bayesmort.models.base import Model
 from bayesmort.models.structure import Structure
 from bayesmort.models.terms.age import Level, Loading
 from bayesmort.models.terms.component import Component
@@ -21,7 +14,7 @@ class LC(Structure):
     Examples
     --------
     >>> import bayesmort as bm
-    >>> fit = bm.fit(bm.datasets.load("denmark"), "lc", method="laplace")
+    >>> fit = bm.fit(bm.datasets.load("denmark"), "lc", method="mle")
     """
 
     name = "lc"
@@ -29,15 +22,3 @@ class LC(Structure):
 
     def components(self) -> dict[str, Component]:
         return {"ax": Level(), "bx": Loading(), "kt": Period()}
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class MultiPopulation(Structure):
-    """A structure whose populations share a trend."""
-
-    _pools_populations = True
-
-    def resolve(self, data: xr.Dataset, method: str) -> Model:
-        if data.sizes["population"] == 1:
-            return LC(**{option.name: getattr(self, option.name) for option in fields(LC)})
-        return self

@@ -4,7 +4,7 @@ import xarray as xr
 
 from bayesmort.errors import check_choice
 from bayesmort.models.base import Model
-from bayesmort.models.structures.lee_carter import MultiPopulation
+from bayesmort.models.multi_population import MultiPopulation
 from bayesmort.models.terms.age import Level, Loading
 from bayesmort.models.terms.component import Component
 from bayesmort.models.terms.period import Period
@@ -30,7 +30,7 @@ class Multiplicative(MultiPopulation):
     Examples
     --------
     >>> import bayesmort as bm
-    >>> fit = bm.fit(bm.datasets.load("denmark"), "multiplicative", method="laplace")
+    >>> fit = bm.fit(bm.datasets.load("denmark"), "multiplicative", method="mle")
     """
 
     name = "multiplicative"
@@ -46,5 +46,9 @@ class Multiplicative(MultiPopulation):
         return {"ax": Level(), "bx": Loading(), "kt": Period(origin=self.origin or "mean"), "Ii": Speed()}
 
     def resolve(self, data: xr.Dataset, method: str) -> Model:
-        chosen = replace(self, origin=self.origin or ("first" if method == "mle" else "mean"))
-        return MultiPopulation.resolve(chosen, data, method)
+        chosen = super().resolve(data, method)
+        return (
+            replace(self, origin=self.origin or ("first" if method == "mle" else "mean"))
+            if chosen is self
+            else chosen
+        )

@@ -71,10 +71,21 @@ class Fixed(Component):
     axis = "age"
     function: Callable[[np.ndarray], Any]
 
+    def __post_init__(self) -> None:
+        if not callable(self.function) or self.by_population:
+            raise ValueError(
+                "Fixed takes one function of age, for all populations, such as lambda age: age - 70."
+            )
+
     def neutral(self, cells: Cells) -> np.ndarray:
         # An age group acts at its middle; for single ages this is the age itself.
         ages = cells.ages + np.where(np.isfinite(cells.widths), (cells.widths - 1) / 2, 0)
-        return np.broadcast_to(np.asarray(self.function(ages), dtype=float), ages.shape)
+        values = np.asarray(self.function(ages), dtype=float)
+        if values.shape not in ((), (1,), ages.shape) or not np.isfinite(values).all():
+            raise ValueError(
+                f"The function of a Fixed term must give a finite number for each age; got {values}."
+            )
+        return np.broadcast_to(values, ages.shape)
 
     def declare(self, name: str, builder: Builder, initial: InitialEstimate) -> Any:
         return initial.value
@@ -124,7 +135,9 @@ def declare_shape(
     chosen = builder.prior(name, Prior("ZeroSumNormal", sigma=1))
     rows, weights = np.atleast_2d(rough), np.atleast_2d(precision)
     if name in builder.priors:
-        scales = (0.0, float(np.mean(chosen.parameters["sigma"])) * len(ages))
+        if np.ndim(sigma := chosen.parameters["sigma"]):
+            raise ValueError(f"sigma in the prior of {name!r} must be one number; got {sigma}.")
+        scales = (0.0, sigma * len(ages))
     if scales is None:
         scales = empirical_bayes_scales(ages, rows, weights, least=0.02 if pooled else 0.05)
     factor = zero_sum_factor(ages, *scales)

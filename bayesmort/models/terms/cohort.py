@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesmort.errors import check_count
 from bayesmort.models.builder import POSITIVE, Builder
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.priors import Prior
@@ -25,6 +26,10 @@ class Cohort(Component):
 
     axis = "cohort"
     degree: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_count("degree", self.degree, least=0)
 
     def constraints(self, cells: Cells) -> np.ndarray:
         return self._polynomials(cells) * cells.cohorts_observed.any(0)
@@ -57,9 +62,9 @@ class Cohort(Component):
         rough = np.diff(initial.value)
         sigma = builder.parameter(
             hyperparameter("sigma", name),
-            Prior("LogNormal", mu=np.log(0.02), sigma=0.8),
+            Prior("LogNormal", mu=np.log(0.02 * initial.unit), sigma=0.8),
             dims,
-            np.clip(rough.std(-1), 0.005, 0.05),
+            np.clip(rough.std(-1), 0.005 * initial.unit, 0.05 * initial.unit),
             within=POSITIVE,
             variance=True,
         )

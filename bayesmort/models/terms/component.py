@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bayesmort.errors import check_choice
 from bayesmort.models.builder import Builder
 from bayesmort.models.observation.cells import Cells
 
@@ -20,10 +21,16 @@ class InitialEstimate:
 
 @dataclass(frozen=True, kw_only=True)
 class Component:
-    """A named factor of a predictor. It runs along `axis`, and along populations if `by_population`."""
+    """A named factor of a predictor. It runs along `axis`, and along populations if `by_population`.
+
+    Its methods are internal, like those of `ModelProtocol`.
+    """
 
     axis: ClassVar[str | None] = None
     by_population: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("by_population", self.by_population, (True, False) if self.axis else (True,))
 
     def dims(self) -> tuple[str, ...]:
         return (("population",) if self.by_population else ()) + ((self.axis,) if self.axis else ())

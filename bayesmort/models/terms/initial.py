@@ -26,6 +26,8 @@ def starting_values(
                 values[name] = _leading_pattern(component, residual, weights, values[name])
             else:
                 values[name], precisions[name] = _update(terms, values, name, residual, weights)
+        if sweep == 0:
+            _leave_saddles(terms, values, response - offset, weights)
         values = terms.rescale(values)
         if sweep >= 2:
             predictor = terms.predictor(values) + offset
@@ -34,6 +36,16 @@ def starting_values(
             reach = np.maximum(3, 10 * np.sqrt(variance))
             response, weights = predictor + np.clip(residual, -reach, reach), 1 / variance
     return {name: InitialEstimate(values[name], precisions[name], terms.unit(name)) for name in values}
+
+
+def _leave_saddles(terms: Terms, values: Values, response: np.ndarray, weights: np.ndarray) -> None:
+    """Tilt the even loadings of an index that is stuck at zero, since another fits all that they could."""
+    for name, component in terms.components.items():
+        if isinstance(component, Loading) and not isinstance(component, OwnLoading):
+            index, loading = str(terms.index_of(name)), values[name]
+            if abs(values[index]).max() < 1e-6 * terms.unit(index):
+                values[name] = loading * np.linspace(0, 2, loading.size + 2)[1:-1].reshape(loading.shape)
+                values[index] = _update(terms, values, index, response - terms.predictor(values), weights)[0]
 
 
 def _leading_pattern(

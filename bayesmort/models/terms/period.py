@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesmort.errors import check_choice
 from bayesmort.models.builder import POSITIVE, Builder
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.priors import Prior
@@ -27,6 +28,10 @@ class Period(Component):
 
     axis = "year"
     origin: str = "mean"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("origin", self.origin, ("mean", "first", "free"))
 
     def constraints(self, cells: Cells) -> np.ndarray:
         # A year without data could take any value to meet the constraint, and would pass it on to a forecast.

@@ -152,3 +152,7 @@ class OwnIndex(Period):
 
 def _draw_steps(rho: np.ndarray, sigma: np.ndarray, rng: Any = None, size: Any = None) -> np.ndarray:
     return np.diff(ar1_random(rho, sigma, rng, (*size[:-1], size[-1] + 1)))
+
+
+# The terms that mean something only beside other populations.
+COMPARING = (Offset, Speed, OwnLoading, OwnIndex)

@@ -53,3 +53,14 @@ def test_the_cohort_drift_has_the_standard_error_of_a_mean_of_correlated_steps(d
     lags = np.arange(fit.posterior.sizes["cohort"] - 1)
     covariance = sigma**2 / (1 - rho**2) * rho ** abs(lags - lags[:, None])
     assert_sd(steps(fit, sources=["drift"])[1], np.linalg.inv(covariance).sum() ** -0.5)
+
+
+def test_renshaw_haberman_drops_a_cohort_trend_that_has_no_estimate(danish_men):
+    with pytest.warns(bm.DataWarning, match="grow without bound.*cohort_trend=False"):
+        fit = bm.fit(danish_men, "rh", method="mle")
+    assert fit.diagnostics.converged
+    assert fit.deviance == pytest.approx(bm.fit(danish_men, RH(cohort_trend=False), method="mle").deviance)
+    ratio = fit.forecast(30, sources=(), draws=1).rates.isel(year=-1) / fit.rates.isel(year=-1)
+    assert 0.25 < ratio.min() < ratio.max() < 1.25
+    with pytest.warns(bm.ConvergenceWarning):
+        bm.fit(danish_men, RH(cohort_trend=True), method="mle")

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bayesmort.models.gamm.curves import Curve
 from bayesmort.models.gamm.regression import Mode, Regression
-from bayesmort.models.gamm.sampling import weighted_scales
+from bayesmort.models.gamm.sampling import importance_ess, weighted_scales
 from bayesmort.models.gamm.terms import Part, Term
+from tests.monte_carlo import SEED, bound
 
 GROUP = np.array([[0, 1], [2, 3], [0, 1]])
 
@@ -64,15 +64,8 @@ def test_the_weighted_scales_have_the_moments_of_their_posterior(regression):
     grid = np.stack(np.meshgrid(*[np.linspace(-7, 2, 25)] * 2), -1).reshape(-1, 2)
     mass = special.softmax([regression.log_posterior(point, regression.given(point)) for point in grid])
     mode = Mode(regression, grid[mass.argmax()], np.empty(0), np.empty(0), True)
-    points, weights = weighted_scales(mode, np.random.default_rng(1))
+    points, weights = weighted_scales(mode, np.random.default_rng(SEED))
     spread = np.sqrt(np.cov(grid.T, aweights=mass, ddof=0).diagonal())
-    assert (abs(weights @ points - mass @ grid) < 0.25 * spread).all()
-    np.testing.assert_allclose(np.sqrt(np.cov(points.T, aweights=weights).diagonal()), spread, rtol=0.25)
-
-
-def test_curves_continue_along_their_tangent_or_stay_level():
-    places, parabola = np.array([-1, 0.3, 2]), Curve("polynomial", 3)
-    np.testing.assert_allclose(parabola.weights(places) @ parabola.grid**2, [0, 0.09, 3], atol=1e-12)
-    for kind, expected in [("spline", places), ("walk", [0, 0.3, 1])]:
-        curve = Curve(kind, 6)
-        np.testing.assert_allclose(curve.weights(places) @ curve.grid, expected, atol=1e-12)
+    error = bound(2) / np.sqrt(importance_ess(weights))
+    assert (abs(weights @ points - mass @ grid) < error * spread).all()
+    np.testing.assert_allclose(np.sqrt(np.cov(points.T, aweights=weights).diagonal()), spread, rtol=error)

@@ -3,9 +3,10 @@ import pytest
 import xarray as xr
 
 import bayesmort as bm
+from tests.monte_carlo import SEED
 from tests.simulation import simulate
 
-QUICK = {"method": "laplace", "draws": 100, "chains": 2, "seed": 1}
+QUICK = {"method": "laplace", "draws": 100, "chains": 2, "seed": SEED}
 
 
 @pytest.fixture(scope="module")

@@ -5,6 +5,7 @@ import xarray as xr
 import bayesmort as bm
 from bayesmort.models import GAMM
 from bayesmort.models.gamm import regression, sampling
+from tests.monte_carlo import SEED, assert_mean, assert_sd
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmort.ForecastWarning")
 
@@ -31,7 +32,7 @@ def simulate(seed=0, exposure=1e6):
 
 
 def fit(data, model="gamm", **options):
-    return bm.fit(data, model, **{"seed": 1, "draws": 100, **options})
+    return bm.fit(data, model, **{"seed": SEED, "draws": 100, **options})
 
 
 def covered(draws, values):
@@ -83,10 +84,11 @@ def test_the_covariates_walk_with_their_drift_and_together(simulated):
     fitted = simulated[0]
     past = fitted.posterior["kct"].isel(chain=0, draw=0)
     steps = past.diff("year")
-    forecast = fitted.forecast(20, draws=2000, sources=["drift", "shocks"], transient_shocks=False)
+    forecast = fitted.forecast(20, sources=["drift", "shocks"], transient_shocks=False)
     change = forecast.indices["kct"].isel(year=-1) - past.isel(year=-1)
-    np.testing.assert_allclose(change.mean(DRAWS), 20 * steps.mean("year"), atol=0.03)
-    np.testing.assert_allclose(change.std(DRAWS), steps.std("year") * np.sqrt(20 + 400 / 39), rtol=0.15)
+    assert_mean(change, 20 * steps.mean("year"))
+    # The posterior of sigma has a prior and is skewed, which adds up to 5% to the classical figure.
+    assert_sd(change, steps.std("year") * np.sqrt(20 + 400 / 39), slack=0.05)
     rates = np.log(forecast.rates.sel(age=70, year=2039))
     assert xr.corr(rates.sel(population="A_male", drop=True), rates.sel(population="B_male", drop=True)) > 0.7
     assert rates.std(DRAWS).min() > 0.5 * change.std(DRAWS).min()
@@ -138,7 +140,11 @@ def test_missing_cells_do_not_move_the_covariates_and_missing_years_widen_them(s
     assert abs(kct - whole).sel(country="A").max() < 0.03
     spread = kct.sel(country="B", band=50).std(DRAWS)
     assert spread.sel(year=2013) < 1e-12
-    assert spread.sel(year=2019) == pytest.approx(0.028 * np.sqrt(6), rel=0.3)
+    # Six steps of sigma, and six times the error of a drift that is estimated from 33.
+    last, sigma = (
+        each.sel(country="B", band=50) for each in (kct.sel(year=2019), fitted.posterior["sigma_kct"])
+    )
+    assert_sd(last, np.sqrt((sigma**2).mean().item() * (6 + 36 / 33)))
 
 
 def test_a_declared_shock_bends_nothing(simulated):
@@ -188,7 +194,7 @@ def test_a_saved_fit_forecasts_the_same_and_the_same_seed_fits_the_same(tmp_path
 
 
 def test_it_is_cross_validated_with_honest_intervals(simulated):
-    settings = {"train": 25, "horizon": 5, "draws": 50, "seed": 1, "progress": False}
+    settings = {"train": 25, "horizon": 5, "draws": 50, "seed": SEED, "progress": False}
     scores = bm.cross_validate(simulated[0].data, ["gamm", "naive"], **settings).scores()
     assert scores.loc["gamm", "mape"] < scores.loc["naive", "mape"]
     assert scores.loc["gamm", "coverage_95"] > 0.88
@@ -197,7 +203,12 @@ def test_it_is_cross_validated_with_honest_intervals(simulated):
 def test_a_cohort_table_agrees_with_lee_carter():
     data = bm.datasets.load("denmark", sex="male").sel(age=slice(60, 98), year=slice(1990, None))
     gamm, lc = (
-        fit(data, model, method="mle").forecast(40, draws=50).cohort(1945).annuity(65, 0.02).median().item()
+        fit(data, model, method="mle")
+        .forecast(40, sources=(), draws=1)
+        .cohort(1945)
+        .annuity(65, 0.02)
+        .median()
+        .item()
         for model in ("gamm", "lc")
     )
     assert gamm == pytest.approx(lc, rel=0.04)
