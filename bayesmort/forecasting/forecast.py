@@ -221,6 +221,9 @@ class Forecast(Displayed):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the draws, and the fits they came from, to one netCDF file that `bayesmort.load` opens."""
+        storage.write(path, "forecast", *self._to_record())
+
+    def _to_record(self) -> tuple[storage.Record, list[storage.Stream]]:
         everyone = np.arange(self.data.sizes["population"])
         dims = ("year", "chain", "draw", "population", "age")
         draws = [
@@ -243,7 +246,7 @@ class Forecast(Displayed):
             groups |= record.under(f"part_{number}")
             if part.options.exposure is not None:
                 groups["exposure"] = part.options.exposure.to_dataset()
-        storage.write(path, "forecast", storage.Record(settings, groups), draws)
+        return storage.Record(settings, groups), draws
 
     def _future(
         self, years: range, populations: np.ndarray, predictive: bool = False

@@ -1,6 +1,7 @@
 """From a model and its data to a checked posterior, by the method that the user chose."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,8 @@ from bayesmort.inference.estimate import Estimate
 from bayesmort.inference.mle import maximum_likelihood
 from bayesmort.inference.threads import one_thread
 from bayesmort.limits import check_limit
+from bayesmort.models.builder import Builder
+from bayesmort.models.observation.likelihoods import Likelihood
 from bayesmort.models.solving import Settings, Solution
 
 # PyTensor's settings are global, so models are built one at a time.
@@ -28,7 +31,7 @@ def solve(estimate: Estimate, settings: Settings, seed: int) -> tuple[Solution, 
         if solution is None and settings.method == "mle":
             solution = maximum_likelihood(model, cells, likelihood)
         elif solution is None:
-            solution, diagnostics = _draw(estimate, settings, rng)
+            solution, diagnostics = draw(estimate.build, likelihood, settings, rng)
             solution = replace(solution, posterior=model.complete(cells, likelihood, solution.posterior, rng))
     return checked(estimate, solution, diagnostics)
 
@@ -54,17 +57,18 @@ def checked(
     return solution, check_convergence(estimate.model.name, solution, diagnostics)
 
 
-def _draw(
-    estimate: Estimate, settings: Settings, rng: np.random.Generator
+def draw(
+    build: Callable[[], Builder], likelihood: Likelihood, settings: Settings, rng: np.random.Generator
 ) -> tuple[Solution, Diagnostics | None]:
+    """Draws from the PyMC model that `build` makes, by NUTS or from the Laplace approximation."""
     with _building:
-        builder = estimate.build()
+        builder = build()
         # These import PyMC, which is slow, and which `build` has by now done quietly.
         from bayesmort.inference.laplace import approximate
         from bayesmort.inference.logp import Density
         from bayesmort.inference.nuts import sample_until_converged
 
-        density = Density(builder, fused=estimate.likelihood.kind != "mixed")
+        density = Density(builder, fused=likelihood.kind != "mixed")
     count = settings.chains * settings.draws
     check_limit("VALUES", count * len(density.start), "Draws × parameters", "Ask for fewer draws")
     approximation = approximate(density, rng)

@@ -12,7 +12,7 @@ _SCALES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
 _LENGTH_YEARS = 15.0
 
 
-def _covariance(ages: np.ndarray, smooth: float, rough: float) -> np.ndarray:
+def age_covariance(ages: np.ndarray, smooth: float, rough: float) -> np.ndarray:
     # Mortality changes fastest over the first years of life, so those ages are placed further apart.
     place = ages + 6 * np.log1p(ages)
     distance = np.sqrt(3) * abs(place - place[:, None]) / _LENGTH_YEARS
@@ -22,7 +22,7 @@ def _covariance(ages: np.ndarray, smooth: float, rough: float) -> np.ndarray:
 def zero_sum_factor(ages: np.ndarray, smooth: float, rough: float) -> np.ndarray:
     """F, of shape (ages, ages − 1), such that F z sums to zero and has the prior's covariance."""
     centring = np.eye(len(ages)) - 1 / len(ages)
-    covariance = centring @ _covariance(ages, smooth, rough) @ centring
+    covariance = centring @ age_covariance(ages, smooth, rough) @ centring
     lower = np.linalg.cholesky(covariance[:-1, :-1])
     return np.vstack([lower, -lower.sum(0)])
 
@@ -34,7 +34,7 @@ def empirical_bayes_scales(
     noise = np.eye(len(ages)) / np.clip(precisions, 1e-3, 1e8)[:, None, :]
 
     def marginal_deviance(scales: tuple[float, float]) -> float:
-        covariance = _covariance(ages, *scales) + noise
+        covariance = age_covariance(ages, *scales) + noise
         solved = np.linalg.solve(covariance, curves[..., None])[..., 0]
         return float(np.linalg.slogdet(covariance)[1].sum() + (solved * curves).sum())
 
