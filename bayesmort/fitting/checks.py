@@ -8,15 +8,12 @@ from bayesmort.inference.estimate import Estimate
 from bayesmort.limits import check_limit
 
 
-def by_cell(estimate: Estimate, values: np.ndarray, name: str) -> xr.DataArray:
-    return xr.DataArray(np.where(estimate.cells.observed, values, np.nan), estimate.data.coords, DIMS, name)
-
-
 def residuals(estimate: Estimate) -> xr.DataArray:
+    """Scaled deviance residuals: sign(observed − fitted) √(deviance / φ)."""
     cells = estimate.cells
     sign = np.sign(cells.rate - cells.link.mean(estimate.predictor))
     standard = sign * np.sqrt(np.maximum(cells.deviances(estimate.predictor), 0) / estimate.dispersion)
-    return by_cell(estimate, standard, "residual")
+    return xr.DataArray(np.where(cells.observed, standard, np.nan), estimate.data.coords, DIMS, "residual")
 
 
 def replicate(estimate: Estimate, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -15,6 +15,7 @@ from bayesmort.fitting.unusual_years import warn_of_unusual_years
 from bayesmort.inference.diagnostics import NUTPIE_NAMES, diagnose
 from bayesmort.inference.engine import checked
 from bayesmort.inference.estimate import Estimate
+from bayesmort.inference.threads import one_thread
 from bayesmort.limits import check_limit
 from bayesmort.models import Model, Prior
 from bayesmort.models.builder import Builder
@@ -134,18 +135,16 @@ def from_posterior(
         _check_origin(estimate, idata)
         draws = _with_deterministics(builder, given)
         warn_of_unusual_years(estimate.cells, estimate.shock_years)
-        posterior = estimate.model.complete(
-            builder.cells, estimate.likelihood, draws[builder.reported], np.random.default_rng(seed)
-        )
+        reported, rng = draws[builder.reported], np.random.default_rng(seed)
+        with one_thread():
+            posterior = estimate.model.complete(builder.cells, estimate.likelihood, reported, rng)
         # Some samplers keep the transformed values, and a fit's own draws hold its shock effects.
         ours = [*draws, *posterior, *(value.name for value in builder.pymc_model.value_vars)]
         added = given.drop_vars(ours + ["shock"] * bool(estimate.shock_years), errors="ignore")
         added = added[list(added)].copy(deep=True)
         stats = _sample_stats(idata)
         solution = Solution(posterior, stats, latent=draws[builder.latent_names])
-        solution, diagnostics = checked(
-            estimate, solution, diagnose(draws[builder.reported].merge(added), stats)
-        )
+        solution, diagnostics = checked(estimate, solution, diagnose(reported.merge(added), stats))
     settings = Settings(estimate.method, given.sizes["draw"], given.sizes["chain"])
     return as_fit(estimate, solution, diagnostics, settings, seed, warnings, added if len(added) else None)
 

@@ -12,6 +12,9 @@ from bayesmort.errors import DataError, Option, noting_warnings
 from bayesmort.inference.estimate import Estimate
 from bayesmort.models.observation.cells import Cells
 
+# The sd of a shock's log effect between ages: a typical one to weigh the ages by, and a floor for τ.
+_TYPICAL_SD, _MIN_SD = 0.05, 0.02
+
 
 def check_shock_years(shock_years: Any, data: xr.Dataset) -> tuple[int, ...]:
     if shock_years is None:
@@ -30,7 +33,8 @@ def check_shock_years(shock_years: Any, data: xr.Dataset) -> tuple[int, ...]:
 def with_shock_effects(estimate: Estimate, rng: np.random.Generator) -> Estimate:
     """Add `shock`: how far each cell of a shock year lies from the trend, which was fitted without it.
 
-    Each population's effects are shrunk towards their mean over the ages.
+    Each population's effects are shrunk towards their mean over the ages, by empirical Bayes: a residual with
+    sampling variance v keeps the share τ² / (τ² + v), where τ² is a moment estimate of the effects' variance.
     """
     if not estimate.shock_years:
         return estimate
@@ -42,20 +46,19 @@ def with_shock_effects(estimate: Estimate, rng: np.random.Generator) -> Estimate
     for year in estimate.shock_years:
         at = year - cells.years[0]
         residual, variance = residuals[..., at], np.minimum(variances[..., at], 1e6)
-        weight = 1 / (variance + 0.05**2)
+        weight = 1 / (variance + _TYPICAL_SD**2)
         centre = (weight * residual).sum(1, keepdims=True) / weight.sum(1, keepdims=True)
-        spread = max((weight**2 * ((residual - centre) ** 2 - variance)).sum() / (weight**2).sum(), 0.02**2)
-        trust = spread / (spread + variance)
-        effect = centre + trust * (residual - centre) + estimate.predictor[..., at] - surface(year, everyone)
+        between = max(
+            (weight**2 * ((residual - centre) ** 2 - variance)).sum() / (weight**2).sum(), _MIN_SD**2
+        )
+        shrinkage = between / (between + variance)
+        effect = (
+            centre + shrinkage * (residual - centre) + estimate.predictor[..., at] - surface(year, everyone)
+        )
         if estimate.count > 1:
-            effect = effect + np.sqrt(trust * variance) * rng.standard_normal(effect.shape)
+            effect = effect + np.sqrt(shrinkage * variance) * rng.standard_normal(effect.shape)
         effects.append(effect * cells.observed[..., at].any(1, keepdims=True))
-    shape = (
-        estimate.posterior.sizes["chain"],
-        estimate.posterior.sizes["draw"],
-        *cells.shape[:2],
-        len(effects),
-    )
+    shape = (estimate.posterior.sizes["chain"], -1, *cells.shape[:2], len(effects))
     shock = xr.DataArray(
         np.stack(effects, axis=-1).reshape(shape),
         dims=("chain", "draw", "population", "age", "shock_year"),

@@ -25,6 +25,8 @@ def cells_to_fit(model: Model, data: xr.Dataset, shock_years: tuple[int, ...]) -
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
+    """What forecasts and checks work from. The posterior is empty until `engine.solve` has found it."""
+
     model: Model
     data: xr.Dataset
     posterior: xr.Dataset
