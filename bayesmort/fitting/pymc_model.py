@@ -46,6 +46,14 @@ def build(
     ----------
     data, model, shock_years, likelihood, priors
         As in `bayesmort.fit`.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> data = bm.datasets.load("denmark").sel(age=slice(60, 89), year=slice(1990, None))
+    >>> model = bm.build(data, "cfm", likelihood="poisson")
+    >>> model.named_vars_to_dims["ax"], model.named_vars_to_dims["rate"]
+    (('population', 'age'), ('cell',))
     """
     estimate = prepare(data, chosen_model(model, likelihood, priors), "nuts", shock_years)
     with estimate.build().pymc_model as built:
@@ -123,6 +131,7 @@ def from_posterior(
 
     Examples
     --------
+    >>> import pymc as pm  # doctest: +SKIP
     >>> with bm.build(data, "cfm") as model:  # doctest: +SKIP
     ...     pm.Normal("expert", mu=model["drift"], sigma=0.05, observed=-0.4)
     ...     idata = pm.sample()

@@ -62,9 +62,12 @@ def test_the_sentences_quote_the_scores(cv):
     assert tables.scores(cv).index.tolist() == [best, second]
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_intervals_that_miss_too_often_are_called_too_narrow(data):
+    # No forecast foresees this jump, whatever the seed.
+    data = data.assign(deaths=data["deaths"].where(data["year"] < 2010, 1.5 * data["deaths"]))
     cv = bm.cross_validate(data, "additive", train=12, horizon=3, method="mle", seed=SEED, sources=["noise"])
-    assert cv.scores().loc["additive", "coverage_95"] < 0.92
+    assert cv.scores().loc["additive", "coverage_95"] < 0.6
     assert "too narrow" in sentences.calibration(cv, "additive")
 
 
