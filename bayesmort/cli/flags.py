@@ -15,7 +15,7 @@ def add_reading(parser: ArgumentParser) -> None:
     parser.add_argument(
         "data",
         metavar="DATA",
-        help="a CSV, xlsx, HMD or R file; a folder or zip of HMD files; or a data set, such as denmark",
+        help="a CSV, workbook, HMD, R, Parquet or Stata file; HMD's folder or zip; or a data set: denmark",
     )
     flag = parser.add_argument_group("choosing data").add_argument
     pairs = partial(flag, type=syntax.pair, action="append")
@@ -36,7 +36,7 @@ def add_reading(parser: ArgumentParser) -> None:
 
     note = "Most files need none of these. An error names the one to add."
     flag = parser.add_argument_group("reading a file", note).add_argument
-    flag("--exposure", metavar="FILE", help="the exposures, if DATA holds deaths alone")
+    flag("--exposure", metavar="FILE", help="the exposures or the population, if DATA holds deaths alone")
     flag("--measure", choices=("deaths", "mx", "qx"), help="what the values are")
     flag("--scale", type=float, metavar="N", help="rates are per N people")
     pairs = partial(flag, type=syntax.pair, action="append")
@@ -49,6 +49,12 @@ def add_reading(parser: ArgumentParser) -> None:
     flag("--years", type=syntax.names, metavar="LABELS", help="label a table that has no years of its own")
     flag("--period", choices=("middle",), help="place periods such as 2017-2019 at their middle year")
     flag("--open-age", action=BooleanOptionalAction, help="whether a bare last age includes all older ages")
+    flag(
+        "--basis",
+        choices=("period", "cohort", "reached"),
+        help="the table is by calendar year, by year of birth, or by age reached in the year",
+    )
+    flag("--counted", choices=("start", "middle", "end"), help="when in each year the population was counted")
     flag("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, a point or a comma")
     flag("--encoding", metavar="NAME", help="the text's encoding, such as cp1250")
 

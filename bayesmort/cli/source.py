@@ -1,7 +1,5 @@
 """A command's input: the data that DATA and the reading flags describe, or a saved result."""
 
-import re
-import zipfile
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -20,19 +18,19 @@ from bayesmort.errors import DataError
 from bayesmort.fitting import Fit
 from bayesmort.loading import load
 from bayesmort.readers import read, read_hmd
+from bayesmort.readers.hmd import holds_hmd
 from bayesmort.readers.options import listing
 from bayesmort.readers.parsing.words import same_label
 from bayesmort.readers.tidy.selection import within
 
-_LAYOUT = ("exposure", "sheet", "ages", "years", "period", "open_age")
+_LAYOUT = ("exposure", "sheet", "ages", "years", "period", "open_age", "basis", "counted")
 _PLAIN = ("measure", "scale", "decimal", "encoding", *_LAYOUT)
-_HMD_FILE = re.compile(r"(deaths|exposures)_[15]x1\.txt$", re.IGNORECASE)
 
 
 def read_data(args: Namespace) -> xr.Dataset:
     """The dataset, with every step that led to it told in `attrs["read"]`."""
     path, where = Path(args.data).expanduser(), grouped(args.where)
-    is_hmd = _holds_hmd(path)
+    is_hmd = holds_hmd(path)
     if not is_hmd:
         refuse_flags(args, ["countries"], "applies to a folder or zip of HMD files")
     named = args.data.lower() in datasets.names() and not path.is_file() and not is_hmd
@@ -70,17 +68,6 @@ def read_saved(name: str, kinds: Any, remedy: str, terminal: Terminal) -> Any:
     if isinstance(saved, Fit):
         terminal.show(summaries.of_fit(saved))
     return saved
-
-
-def _holds_hmd(path: Path) -> bool:
-    if path.is_dir():
-        files = (file for depth in range(4) for file in path.glob("*/" * depth + "*_[15][xX]1.*"))
-        return any(_HMD_FILE.search(file.name) for file in files)
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return sum(bool(_HMD_FILE.search(name)) for name in archive.namelist()) > 1
-    except (OSError, zipfile.BadZipFile):
-        return False  # The reader says what is wrong with it.
 
 
 def _known_layout(args: Namespace, where: dict[str, list[str]], hmd: Path | None) -> xr.Dataset:

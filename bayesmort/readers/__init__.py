@@ -1,7 +1,8 @@
 """Turning users' files into the checked dataset.
 
 Every format becomes grids of cells (`formats`). `detection` finds the tables in them, with the help of
-`parsing`, and `tidy` turns those into the dataset. `pipeline` runs these steps in order.
+`parsing`, and `tidy` turns those into the dataset. `pipeline` runs these steps in order, and
+`advising` tries the advice of any error before the user sees it.
 `records` reads plain lists, such as members or interest rates, for the other packages.
 """
 

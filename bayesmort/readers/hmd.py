@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path, PurePosixPath
 
 import xarray as xr
@@ -15,9 +16,9 @@ from bayesmort.readers.options import Options, listing
 from bayesmort.readers.parsing.cells import Grid
 from bayesmort.readers.pipeline import dataset_from
 
-_NAME = re.compile(r"(?:(\w+)\.)?(deaths|exposures)_([15]x1)\.txt", re.IGNORECASE)
-_GENERIC_FOLDER = re.compile(r"stats|(deaths|exposures)(_\dx\d+)?", re.IGNORECASE)
-_KINDS = {"deaths": "deaths", "exposures": "exposure"}
+_NAME = re.compile(r"(?:(\w+)\.)?(?:(deaths|exposures)_([15])x1|(population)(5?))\.txt", re.IGNORECASE)
+_GENERIC_FOLDER = re.compile(r"stats|population5?|(deaths|exposures)(_\dx\d+)?", re.IGNORECASE)
+_KINDS = {"deaths": "deaths", "exposures": "exposure", "population": "exposure"}
 
 
 def read_hmd(
@@ -29,7 +30,8 @@ def read_hmd(
     ----------
     path
         A folder or zip with files such as `AUT.Deaths_1x1.txt` or `AUT/STATS/Deaths_1x1.txt`, and the
-        matching exposures. The 5x1 files are read if a country has no 1x1 files.
+        matching exposures. The 5x1 files are read if a country has no 1x1 files. Where a country has no
+        exposures, they are derived from its `Population.txt`.
     countries
         HMD's codes, such as `["AUT", "CZE"]`, in the order wanted. By default, all that are there.
     sex
@@ -58,8 +60,18 @@ def read_hmd(
     return dataset_from([grids], options)
 
 
+def holds_hmd(path: Path) -> bool:
+    """Whether a path is a folder with an HMD file, or a zip with several."""
+    try:
+        members = _members(path) if path.is_dir() else zipfile.ZipFile(path).namelist()
+    except (OSError, zipfile.BadZipFile):
+        return False  # `read` says what is wrong with it
+    found = [name for member in members if (name := _NAME.fullmatch(PurePosixPath(member).name))]
+    return any(name[2] for name in found) and (path.is_dir() or len(found) > 1)
+
+
 def _members(folder: Path) -> list[str]:
-    files = (file for depth in range(4) for file in folder.glob("*/" * depth + "*_[15][xX]1.*"))
+    files = (file for depth in range(4) for file in folder.glob("*/" * depth + "*.[tT][xX][tT]"))
     return sorted(file.relative_to(folder).as_posix() for file in files)
 
 
@@ -74,8 +86,9 @@ def _index(members: list[str], location: Path) -> dict[tuple[str, str, str], lis
             code = name[1] or next(
                 folder for folder in folders if folder and not _GENERIC_FOLDER.fullmatch(folder)
             )
-            files.setdefault((code, name[2].lower(), name[3].lower()), []).append(member)
-    if not files:
+            kind, size = (name[2] or name[4]).lower(), f"{name[3] or name[5] or 1}x1"
+            files.setdefault((code, kind, size), []).append(member)
+    if all(kind == "population" for _, kind, _ in files):
         raise DataError(
             f"{location} holds no HMD files named like AUT.Deaths_1x1.txt and AUT.Exposures_1x1.txt. "
             "Read other files with ",
@@ -88,7 +101,7 @@ def _index(members: list[str], location: Path) -> dict[tuple[str, str, str], lis
 def _codes(
     files: Iterable[tuple[str, str, str]], countries: str | Iterable[str] | None, location: Path
 ) -> list[str]:
-    present = {code.upper(): code for code, _, _ in sorted(files)}
+    present = {code.upper(): code for code, kind, _ in sorted(files) if kind != "population"}
     wanted = (
         list(present) if countries is None else [countries] if isinstance(countries, str) else list(countries)
     )
@@ -104,13 +117,18 @@ def _codes(
 def _choose(
     files: dict[tuple[str, str, str], list[str]], codes: list[str], location: Path
 ) -> dict[tuple[str, str], str]:
+    def wanted(size: str) -> Iterator[tuple[str, str]]:
+        for code in codes:
+            derived = (code, "exposures", size) not in files and (code, "population", size) in files
+            yield from [(code, "deaths"), (code, "population" if derived else "exposures")]
+
     for size in ("1x1", "5x1"):
-        if all((code, kind, size) in files for code in codes for kind in _KINDS):
-            chosen = {(code, kind): files[code, kind, size] for code in codes for kind in _KINDS}
+        if all((*part, size) in files for part in wanted(size)):
+            chosen = {part: files[*part, size] for part in wanted(size)}
             if copies := next((members for members in chosen.values() if len(members) > 1), None):
                 raise DataError(f"{location} holds both {copies[0]} and {copies[1]}. Name the folder of one.")
             return {part: members[0] for part, members in chosen.items()}
-    code, kind = next((code, kind) for code in codes for kind in _KINDS if (code, kind, "1x1") not in files)
+    code, kind = next(part for part in wanted("1x1") if (*part, "1x1") not in files)
     raise DataError(
         f"{location} has no {code}.{kind.title()}_1x1.txt. Add it, or leave {code} out with ",
         Option("countries", ...),

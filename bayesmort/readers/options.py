@@ -13,7 +13,21 @@ from bayesmort.readers.parsing.cells import Cell, as_text, clean
 
 HEADER_WITHIN = 200  # rows from the top
 READ_HMD = Option("read_hmd", text="bayesmort.read_hmd")
-KEY_ROLES = ("age", "year", "sex", "population", "age_width", "measure")
+RATE_NAMES = {"mx": "central death rates", "qx": "probabilities of death"}
+KEY_ROLES = (
+    "age",
+    "year",
+    "sex",
+    "population",
+    "age_width",
+    "measure",
+    "cohort",
+    "triangle",
+    "week",
+    "month",
+    "quarter",
+    "open",
+)
 VALUE_ROLES = ("deaths", "exposure", "initial_exposure", "mx", "qx", "weight", "value")
 
 
@@ -34,12 +48,16 @@ class Options:
     open_age: bool | None = None
     decimal: str | None = None
     encoding: str | None = None
+    basis: str | None = None
+    counted: str | None = None
     # Finds the header among rows of cells. The delimiter of a text is the one that reveals it.
     header_finder: Callable[[list[list[Cell]], "Options"], int | None] = field(kw_only=True, compare=False)
 
     def __post_init__(self) -> None:
         _check_among("measure", self.measure, ("deaths", "mx", "qx"))
         _check_among("period", self.period, ("middle",))
+        _check_among("basis", self.basis, ("period", "cohort", "reached"))
+        _check_among("counted", self.counted, ("start", "middle", "end"))
         _check_among("open_age", self.open_age, (True, False))
         _check_among("decimal", self.decimal, (".", ","))
         scale: Any = self.scale

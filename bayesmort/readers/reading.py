@@ -1,17 +1,22 @@
 """`read`, the one entry for users' data."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import xarray as xr
 
 from bayesmort.data import check_data
-from bayesmort.errors import DataError
+from bayesmort.errors import DataError, noting_warnings
+from bayesmort.readers.advising import with_sound_advice
 from bayesmort.readers.detection.header import find_header
 from bayesmort.readers.formats.sources import grids_of
 from bayesmort.readers.options import Options
+from bayesmort.readers.parsing.cells import Grid
 from bayesmort.readers.pipeline import dataset_from
+
+# Advice is tried by reading again, so a large source gets fewer trials: this many cells in all.
+_MAX_TRIALS, _TRIAL_CELLS = 24, 5_000_000
 
 
 def read(
@@ -31,6 +36,8 @@ def read(
     open_age: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    basis: str | None = None,
+    counted: str | None = None,
 ) -> xr.Dataset:
     """Read mortality data from a file, a DataFrame or arrays.
 
@@ -39,10 +46,10 @@ def read(
     Parameters
     ----------
     source
-        A path to CSV, TSV, xlsx, HMD text or an R file; a DataFrame, long or age-by-year; an age-by-year
-        array; a list of paths; or a dict of any of these, by population.
+        A path to delimited text, HMD text, a workbook, or a Parquet, Feather, Stata or R file; a DataFrame,
+        long or age-by-year; an age-by-year array; a list of paths; or a dict of any of these, by population.
     exposure
-        The exposures, in any of the same forms, if `source` does not hold them.
+        The exposures or the population, in any of the same forms, if `source` does not hold them.
     measure
         What the values are, or which to use: "deaths", "mx" (central rates) or "qx" (probabilities).
     scale
@@ -50,7 +57,7 @@ def read(
     columns
         Headers by role: "age", "year", "sex", "population" (one or several), "deaths", "exposure",
         "initial_exposure", "mx", "qx", "weight", "age_width"; or "value", with "measure" for a column
-        that says what each row holds.
+        that says what each row holds. Also "cohort", "triangle", "week", "month", "quarter" and "open".
     where
         The value or values to keep, by header or by "population", "sex", "age" or "year".
         Ages and years also take a range with both its ends, such as "60..89".
@@ -70,6 +77,12 @@ def read(
         "." or ",", if the numbers do not show which.
     encoding
         The encoding of text that is neither Unicode nor Western European.
+    basis
+        How the table is arranged, if its title does not say or misleads: "period" (age last birthday by
+        calendar year), "cohort" (by year of birth) or "reached" (by age reached in the year).
+    counted
+        When in each year the population was counted: "start" (1 January), "middle" or "end" (31 December).
+        The exposure is the mean of the counts at a year's start and end.
 
     Returns
     -------
@@ -89,14 +102,36 @@ def read(
     0.012
     """
     given = {name: value for name, value in locals().items() if name not in ("source", "exposure")}
+    # An iterator could be read only once.
+    given = {name: list(value) if isinstance(value, Iterator) else value for name, value in given.items()}
     options = Options(**given, header_finder=find_header)
     if isinstance(source, xr.Dataset):
         if exposure is not None or options != Options(header_finder=find_header):
             raise DataError("A Dataset takes no options. Select from it with .sel instead.")
         return check_data(source).assign_attrs(read=source.attrs.get("read", "Given as a Dataset."))
+    loaded: dict[str, list[list[Grid]]] = {}
+
+    def attempt(arguments: dict[str, Any]) -> xr.Dataset:
+        options = Options(**arguments, header_finder=find_header)
+        if (key := repr((options.sheet, options.encoding))) not in loaded:
+            loaded[key] = _sources(source, exposure, options)
+        return dataset_from(loaded[key], options)
+
+    try:
+        return attempt(given)
+    except DataError as error:
+        rows = [
+            row for sources in loaded.values() for grids in sources for grid in grids for row in grid.rows
+        ]
+        trials = min(_MAX_TRIALS, _TRIAL_CELLS // (sum(map(len, rows)) + 1))
+        with noting_warnings(hold=True):
+            raise with_sound_advice(error, attempt, given, trials) from None
+
+
+def _sources(source: Any, exposure: Any, options: Options) -> list[list[Grid]]:
     sources = [grids_of(source, options)]
     if exposure is not None:
         sources.append(grids_of(exposure, options, "the exposure table"))
         for grid in sources[1]:
             grid.measure = "exposure"
-    return dataset_from(sources, options)
+    return sources

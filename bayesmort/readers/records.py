@@ -82,6 +82,9 @@ def read_records(
     rows = np.array(grid.lines[header + 1 :], dtype=int)
     places = known.locate(headers, grid.name)
     kinds = other_rows(body, headers, list(places.values())) if len(body) else {}
+    if kinds.get(0) == "units":
+        for at in places.values():
+            headers[at] = f"{headers[at]} {as_text(body[0, at])}".strip()
     labels = source.index.to_flat_index()[rows - 1].to_numpy() if isinstance(source, pd.DataFrame) else rows
     notes += [f"The title {' '.join(filled(row))[:80]!r} is left out." for row in grid.rows[:header]]
     for kind in sorted(set(kinds.values())):
@@ -99,8 +102,6 @@ def read_records(
 
 def _list_among(grids: list[Grid], known: Fields, options: Options) -> tuple[Grid, int, list[str]]:
     """The one grid that holds a list, the row of its header, and a note of any other sheets."""
-    if not grids:
-        raise DataError("The workbook has no visible sheet. Name one with ", Option("sheet", ...), ".")
     if options.sheet and grids[0].kind == "text":
         raise DataError(Option("sheet"), f" applies to workbooks and R files, but {grids[0].name} is text.")
     lists = [(grid, at) for grid in grids if (at := known.find_header(grid.rows)) is not None]

@@ -81,7 +81,6 @@ def test_absent_files_are_named(folder, tmp_path):
         (hmd("Death rates", 0.1), "says mx"),
         (hmd("Exposure to risk", 1000, "Czechia"), "belong together"),
         (hmd("Exposure to risk", 1000, period="cohort"), "year of birth"),
-        (hmd("Population size", 1000, period="1-year"), "1 January"),
         (hmd("Exposure to risk", 1000, ages=("0", "1", "2+")), "overlap"),
         (hmd("Exposure to risk", 1000).replace("1001.00", "", 1), "line 5 has 4 fields"),
     ],
@@ -112,3 +111,19 @@ def test_real_files_keep_their_missing_years_and_fractional_deaths(shared):
         values = data.deaths.sel(population=code).values.T.ravel()
         np.testing.assert_array_equal(values[~np.isnan(values)], written)
     assert data.deaths.sel(population="BEL", year=slice(1914, 1918)).isnull().all()
+
+
+def test_a_country_without_exposures_takes_them_from_its_population(folder, write):
+    (folder / "AUT.Exposures_1x1.txt").unlink()
+    counts = [("2000", 1000), ("2001-", 1100), ("2001+", 2000), ("2002", 2400)]  # the territory grows in 2001
+    header, *_ = hmd("Population size", 0, period="abridged", years=()).rpartition("Total\n")
+    rows = [hmd("", level, years=[year]).rpartition("Total\n")[2] for year, level in counts]
+    write(header + "Total\n" + "".join(rows), "hmd/AUT.Population.txt")
+    with pytest.warns(bm.DataWarning, match="no exposure for 2002"):
+        exposure = bm.read_hmd(folder, sex="female").exposure.sel(age=0)
+    np.testing.assert_array_equal(exposure, [[1050, 2200, np.nan], [np.nan, 5000, 5000]])
+
+
+def test_cohort_rates_are_placed_in_calendar_years(read):
+    rates = hmd("Death rates", 0.01, years=[1930], ages=["65"], period="cohort")
+    assert read(rates, warns="year of birth").year.item() == 1995

@@ -5,13 +5,13 @@ import pytest
 import xarray as xr
 
 import bayesmort as bm
-from bayesmort.readers.formats import rfiles
+from bayesmort.data.plausibility import implausibility
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmort.DataWarning")
 
 FILES = [
     ("AUT.Mx_1x1.txt", None, {}, ("AUT_male", 1, 1947), 0.00845),
-    ("USA.fltper_5x1.txt", "both mx and qx", {"measure": "qx", "sex": "female"}, ("USA", 1, 1933), 0.01783),
+    ("USA.fltper_5x1.txt", None, {"measure": "qx", "sex": "female"}, ("USA", 1, 1933), 0.01783),
     ("ssa_PerLifeTables_M_Alt2_TR2020.csv", None, {}, ("male", 1, 2018), 0.000411),
     ("cdc_wonder_age_sex_2016.txt", "years=", {"years": 2016}, ("male", 0, 2016), 12867),
     (
@@ -23,7 +23,7 @@ FILES = [
     ),
     (
         "ons_nationallifetables3yearuk.xlsx",
-        "measure=",
+        None,
         {"measure": "qx", "period": "middle"},
         ("female", 0, 2018),
         0.003536,
@@ -59,10 +59,14 @@ def test_a_file_of_population_sizes_serves_only_as_the_exposure(files):
     with pytest.raises(bm.DataError, match="pass this one as exposure="):
         bm.read(sizes)
     deaths = {sex: np.ones((101, 14)) for sex in ("female", "male")}
-    with pytest.warns(bm.DataWarning, match="turn of the year"):
+    with pytest.warns(bm.DataWarning, match="no exposure for 2016"):
         data = bm.read(deaths, sizes, ages=range(101), years=range(2003, 2017))
-    assert data.exposure.loc["Netherlands_male", 0, 2003] == 103_818
-    assert data.exposure.loc["Netherlands_female", 100, 2016] == 1_827
+    counts = bm.read(deaths, sizes, ages=range(101), years=range(2003, 2017), counted="middle").exposure
+    assert counts.loc["Netherlands_male", 0, 2003] == 103_818
+    assert counts.loc["Netherlands_female", 100, 2016] == 1_827
+    np.testing.assert_array_equal(
+        data.exposure[..., :-1], (counts.values[..., 1:] + counts.values[..., :-1]) / 2
+    )
     assert data.age_width[-1] == np.inf
 
 
@@ -80,19 +84,9 @@ def test_a_national_total_among_regions_is_spotted_from_rates_alone(shared):
     xr.testing.assert_equal(data.sel(population=expected.population), expected)
 
 
-def test_a_damaged_r_file_is_a_data_error(write):
-    with pytest.raises(bm.DataError, match="not a readable R file"):
-        bm.read(write(b"RDX3\nX\n\0\0\0\3cut short"))
-
-
-def test_r_objects_are_chosen_by_name_and_checked_for_their_kind(write, monkeypatch):
-    axes = {"ages": np.array([60.0]), "years": np.array([2000, 2001])}
-    initial = {"Dxt": np.array([[10, 20]]), "Ext": np.array([[1000, 1000]]), "type": ["initial"], **axes}
-    births = {"type": ["fertility"], "rate": {}, "age": axes["ages"], "year": axes["years"]}
-    monkeypatch.setattr(rfiles, "load_objects", lambda content, name: {"lives": initial, "births": births})
-    path = write(b"RDX3\n")
-    with pytest.raises(bm.DataError, match="sheet='lives'"):
-        bm.read(path)
-    with pytest.raises(bm.DataError, match="fertility"):
-        bm.read(path, sheet="births")
-    assert list(bm.read(path, sheet="lives").exposure.values.ravel()) == [995, 990]
+@pytest.mark.parametrize("code", [pytest.param("SWE", marks=pytest.mark.slow), "LUX"])
+def test_real_mortality_of_any_century_passes_for_human(shared, code):
+    data = bm.read_hmd(shared / "data" / "hmd", code)
+    for years in (data.year[:5], data.year[-5:]):
+        for ages in (slice(0, 110), slice(0, 20), slice(30, 50), slice(85, 110)):
+            assert not implausibility(data.sel(year=years, age=ages))

@@ -138,6 +138,16 @@ def test_an_ambiguous_date_names_the_option_that_settles_it(column, cells, messa
     assert column("dob", cells, **options).dates("date_of_birth")[0] == np.datetime64(first)
 
 
+def test_every_english_month_is_known_by_three_letters(column):
+    days = pd.date_range("1960-01-15", periods=12, freq="30D")
+    np.testing.assert_array_equal(column("dob", days.strftime("%d %b %Y")).dates("date_of_birth"), days)
+
+
+def test_a_row_of_units_belongs_to_the_header(records):
+    table = records("sex,dob,amount,rate\nM/F,dd/mm/yyyy,£000 p.a.,%\nM,21/09/1957,12,2.5\n-----\n")
+    assert (list(table.rows), table.numbers("amount"), table.numbers("rate")) == ([3], [12000], [0.025])
+
+
 def test_dates_that_a_spreadsheet_half_converted_are_warned_of(column):
     with pytest.warns(bm.DataWarning, match="swapped day and month"):
         column("dob", ["1960-01-02", "1961-05-03", "1950-11-12", "25/03/1955"]).dates("date_of_birth")

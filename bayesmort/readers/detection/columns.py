@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,15 @@ import numpy as np
 from bayesmort.errors import DataError, Option
 from bayesmort.readers.detection.header import Table
 from bayesmort.readers.job import Job
-from bayesmort.readers.options import VALUE_ROLES, advice, listing
+from bayesmort.readers.options import KEY_ROLES, RATE_NAMES, VALUE_ROLES, advice, listing
 from bayesmort.readers.parsing import words
 from bayesmort.readers.parsing.cells import as_text
 from bayesmort.readers.parsing.labels import is_age, parse_year, split_year
 from bayesmort.readers.parsing.numbers import is_missing, is_number
+from bayesmort.readers.parsing.vocabulary import pattern
 
+_SHAPING = ("cohort", "triangle", "week", "month", "quarter")
+_AND = pattern("age", "and")
 _SYMBOLS = {"d": "deaths", "dx": "deaths", "e": "exposure", "ex": "exposure"}
 
 
@@ -25,6 +29,7 @@ class Column:
 
     index: int
     measure: str = ""  # "value" if the header does not say which
+    stated: str = ""  # the measure by the header alone, whatever the user or the other columns say
     sex: str = ""
     year: tuple[int, int] | None = None
     age: str = ""
@@ -35,7 +40,7 @@ class Column:
 
 @dataclass
 class Layout:
-    keys: dict[str, int]  # "age", "year", "sex", "age_width", "measure" or "unit" to its column
+    keys: dict[str, int]  # a role such as "age" or "year" to its column
     populations: list[int]
     values: list[Column]
     ignored: list[int]
@@ -73,7 +78,8 @@ def read_layout(table: Table, job: Job) -> Layout:
         keys["age"] = _unnamed_key(table, rest, "age", job)
     elif "age" not in keys and "year" not in keys:
         keys["year"] = _unnamed_key(table, rest, "year", job)
-    rest = [column for column in rest if column.index not in keys.values()]
+    populations = [*populations, *_label_stub(table, keys, rest, named)]
+    rest = [column for column in rest if column.index not in {*keys.values(), *populations}]
     values = _value_columns(table, rest, named, "age" in keys, job)
     ignored = [column.index for column in rest if column not in values]
     if "measure" not in named and all(column.measure == "value" for column in values):
@@ -102,7 +108,7 @@ def _stem(label: str) -> str:
 def _describe(table: Table) -> list[Column]:
     parts = [[words.words(label) for label in labels] for labels in table.labels]
     ends = {label[-1] for column in parts for label in column if label and len(label[-1]) == 1}
-    letters = words.sexes_named(ends)
+    letters = words.sexes_named(ends, " ".join(table.headers()))
     # A lone letter or "total" is a sex only beside both sexes: "m" is also a rate.
     letters = letters if {"female", "male"} <= set(letters.values()) else {}
     sexed = bool(letters) or any(words.sex_mentioned(table.name(at)) for at in range(len(parts)))
@@ -110,7 +116,8 @@ def _describe(table: Table) -> list[Column]:
     for at, labels in enumerate(table.labels):
         column = Column(at)
         for label in labels:
-            _read_label(column, label, letters, sexed)
+            _read_label(column, words.without_footnote(label) if len(labels) > 1 else label, letters, sexed)
+        column.stated = column.measure
         columns.append(column)
     return columns
 
@@ -125,8 +132,15 @@ def _read_label(column: Column, label: str, letters: dict[str, str], sexed: bool
     parts = words.words(text)
     if words.is_total(text):
         column.sex, parts = "total" if sexed else "", []
+    elif words.names_both_sexes(text):
+        text = " ".join(
+            word for word in parts if not words.sex_word(word, True) and not re.fullmatch(_AND, word)
+        )
+        column.sex, parts = "total" if sexed else "", words.words(text)
     for word in list(parts):
-        if sex := words.sex_word(word) or (letters.get(word, "") if word == parts[-1] else ""):
+        if sex := words.sex_word(word, sexed and "isle" not in parts) or (
+            letters.get(word, "") if word == parts[-1] else ""
+        ):
             column.sex = sex if sexed else ""
             parts.remove(word)
     whole = words.measure_named(text) if parts == words.words(text) else ""
@@ -144,6 +158,7 @@ def _share(table: Table, at: int, test: Callable[[str], Any]) -> float:
     """The share of a column's filled cells that pass a test, from a sample spread over the table."""
     cells = table.body[table.lengths > 1, at]
     texts = [as_text(cell) for cell in cells[:: 1 + len(cells) // 300] if not is_missing(cell)]
+    texts = [text for text in texts if not words.is_total(text)]
     return sum(bool(test(text)) for text in texts) / max(len(texts), 1)
 
 
@@ -158,14 +173,14 @@ def _key_columns(
     table: Table, columns: list[Column], named: dict[str, list[int]], taken: set[int]
 ) -> dict[str, int]:
     keys = {}
-    for role in ("age", "year", "sex", "age_width", "measure", "unit"):
+    for role in (*KEY_ROLES, "unit"):
         found = named.get(role)
         if found is None:
-            found = [at for at in range(len(columns)) if at not in taken and _role(table, at) == role]
-            # "T" beside "M" and "F" is a total, not a time.
-            found = [at for at in found if columns[at].sex != "total" or role != "year"]
+            # Naming a column as something else does not make weeks years, or triangles cells.
+            free = [at for at in range(len(columns)) if at not in taken or role in _SHAPING]
+            found = [at for at in free if _role(table, at) == role and _holds(table, columns[at], role)]
             found.sort(key=lambda at: words.key_rank(table.labels[at][-1]))
-        if found:
+        if found and role != "population":
             keys[role] = found[0]
             _check_twins_agree(table, found)
     # The corner of a matrix may name either of its axes.
@@ -177,7 +192,45 @@ def _key_columns(
         del keys["year"]
     if "age" in keys and any(column.age for column in columns) and _share(table, keys["age"], is_age) < 0.5:
         del keys["age"]
+    if "cohort" in keys and "year" not in keys and not any(column.year for column in columns):
+        keys["year"] = keys["cohort"]
     return keys
+
+
+def _holds(table: Table, column: Column, role: str) -> bool:
+    """Whether a column bears out its header: "T" may be a total, "T(x)" a sum, and "years" a unit."""
+    labels = table.labels[column.index]
+    if role == "cohort" or (role == "year" and len(labels) > 1):
+        return not column.year and _share(table, column.index, parse_year) > 0.5
+    if role == "open":
+        return _share(table, column.index, lambda text: words.answer(text) is not None) == 1
+    if role == "year":
+        return column.sex != "total" and words.words(labels[0]) != ["t", "x"]
+    return role not in _SHAPING or not (column.year or column.age)
+
+
+def _label_stub(
+    table: Table, keys: dict[str, int], columns: list[Column], named: dict[str, list[int]]
+) -> list[int]:
+    """Give roles to the leading columns without a header, by their cells. Return those of populations."""
+    populations = []
+    for at in takewhile(lambda at: not table.labels[at], range(len(table.labels))):
+        labels = set(table.texts(at)[(table.body[:, at + 1 :] != "").any(axis=1)]) - {""}
+        if at in keys.values() or not labels:
+            continue
+        if all(map(parse_year, labels)):
+            if "year" not in named and not any(column.year for column in columns):
+                keys.setdefault("year", at)
+        elif len(words.sexes_named(labels)) == len(labels):
+            if "sex" not in named:
+                keys.setdefault("sex", at)
+        elif (
+            1 < len(labels) < len(table.body)
+            and not all(map(is_number, labels))
+            and "population" not in named
+        ):
+            populations.append(at)
+    return populations[::-1]
 
 
 def _check_twins_agree(table: Table, found: list[int]) -> None:
@@ -211,19 +264,29 @@ def _population_columns(table: Table, columns: list[Column], taken: set[int]) ->
                 continue
         if (table.body[:, at] != "").any():
             found.append(at)
-    return sorted(found, key=lambda at: words.key_rank(table.labels[at][-1]))
+    if not found:
+        hinted = [
+            at for at in range(len(columns)) if at not in taken and words.may_name_places(table.name(at))
+        ]
+        found = [
+            at
+            for at in hinted
+            if len(set(table.body[table.lengths > 1, at]) - {""}) > 1 and not columns[at].measure
+        ]
+    numbered = [at for at in found if _share(table, at, is_number) == 1]
+    if found and numbered == found:  # a name makes a better label than its code
+        found += [at for at in range(len(columns)) if at not in taken and words.key(table.name(at)) == "name"]
+    return sorted(found, key=lambda at: (at in numbered, words.key_rank(table.labels[at][-1])))
 
 
 def _unnamed_key(table: Table, columns: list[Column], role: str, job: Job) -> int:
     """In a matrix, the column that labels the rows, found by its content."""
     across = [column.index for column in columns if (column.year if role == "age" else column.age)]
     test: Callable[[str], Any] = is_age if role == "age" else parse_year
-    found = [at for at in range(min(across, default=0)) if _share(table, at, test) > 0.5]
+    stub = min(across or [at for at, labels in enumerate(table.labels) if labels], default=0)
+    found = [at for at in range(stub) if _share(table, at, test) > 0.5]
     if not found:
-        raise DataError(
-            f"{table.grid.name} has no column of {role}s among {listing(table.headers())}. ",
-            advice("Name it with {columns}.", columns={role: ...}),
-        )
+        raise no_column(table, role)
     at = found[-1]
     if role == "age" and not table.labels[at]:
         if table.grid.kind == "frame" and len(job.options.ages) == len(table.body):
@@ -238,6 +301,23 @@ def _unnamed_key(table: Table, columns: list[Column], role: str, job: Job) -> in
                 advice("If they only number the rows, give the ages with {ages}.", ages=...),
             )
     return at
+
+
+def no_column(table: Table, role: str) -> DataError:
+    """The error for a table without ages or years. It advises naming a column only if one could serve."""
+    test: Callable[[str], Any] = is_age if role == "age" else parse_year
+    fitting = [at for at, labels in enumerate(table.labels) if labels and _share(table, at, test) > 0.9]
+    remedies = [
+        advice("If this is their column, name it: {columns}. ", columns={role: table.name(at)})
+        for at in fitting
+        if not _role(table, at) and not _describe(table)[at].measure
+    ]
+    ending = advice("If the table covers one year, give it with {years}.", years=...)
+    return DataError(
+        f"{table.grid.name} has no column of {role}s among {listing(table.headers())}. ",
+        *remedies[:2],
+        ending if role == "year" else "Write ages like '65', '1-4' or '85+'.",
+    )
 
 
 def _value_columns(
@@ -258,6 +338,11 @@ def _value_columns(
             column.measure = column.measure or "value"
         elif column.measure == "value" and len(column.unknown) == len(table.labels[column.index]):
             column.measure = ""
+    untold = not (job.options.measure or table.grid.measure or "value" in named)
+    if untold and {column.measure for column in columns} <= {"", "value", "weight"}:
+        for column in _numeric(table, columns):  # a long header may still say what it holds
+            if (mentioned := words.measure_mentioned(table.name(column.index))) in RATE_NAMES:
+                column.measure = mentioned
     values = [column for column in columns if column.measure not in ("", "value")]
     if "value" in named or not {column.measure for column in values} - {"weight"}:
         values = [column for column in values if column.measure in ("weight", *named)]
@@ -297,18 +382,37 @@ def _read_actuarial_symbols(table: Table, columns: list[Column], job: Job) -> No
 
 def _numeric(table: Table, columns: list[Column]) -> list[Column]:
     named = [column for column in columns if table.labels[column.index] and not _role(table, column.index)]
-    return [column for column in named if _share(table, column.index, is_number) > 0.5]
+    numeric = [column for column in named if _share(table, column.index, is_number) > 0.5]
+    # Years that repeat down a column are labels, whatever their header.
+    few = [column for column in numeric if 2 * len(set(table.body[:, column.index])) <= len(table.body)]
+    return [column for column in numeric if column not in few or _share(table, column.index, parse_year) < 1]
 
 
 def _unknown_numbers(table: Table, columns: list[Column], job: Job) -> list[Column]:
     """Numeric columns with unknown headers: one is the value, and several are populations."""
     numeric = _numeric(table, columns)
-    if not numeric or (len(numeric) > 1 and not (job.options.measure or table.grid.measure)):
+    told = (
+        job.options.measure
+        or table.grid.measure
+        or all(words.other_quantity(table.name(one.index)) for one in numeric)
+    )
+    if not numeric or (len(numeric) > 1 and not told):
         raise DataError(
             f"{table.grid.name} has no column known to hold deaths, exposures or rates among "
             f"{listing(table.headers(), 15)}. ",
             advice("Name them, as in {columns}. ", columns=({"deaths": ..., "exposure": ...}, {"qx": ...})),
-            advice("If each column is a population, say what the values are with {measure}.", measure=...),
+            *(
+                advice(
+                    "If this one holds the rates, pass {columns}. ", columns={"value": table.name(one.index)}
+                )
+                for one in numeric
+                if len(numeric) <= 3 and _share(table, one.index, str.isdecimal) < 1
+            ),
+            *(
+                advice(f"If each column holds the {what} of a population, pass {{measure}}. ", measure=name)
+                for name, what in RATE_NAMES.items()
+                if numeric
+            ),
         )
     for column in numeric:
         column.measure = "value"
@@ -338,7 +442,5 @@ def _warn_of_stray_columns(table: Table, values: list[Column], ignored: list[int
 def _names_measures(table: Table, at: int) -> bool:
     labels = {as_text(cell) for cell in table.body[:, at]}
     return len(labels) < 60 and any(
-        words.measure_named(words.split_unit(label)[0]) not in ("", "value")
-        for label in labels
-        if len(label) > 1
+        words.measure_in_label(label) not in ("", "value") for label in labels if len(label) > 1
     )

@@ -5,18 +5,22 @@ from dataclasses import dataclass
 
 from bayesmort.errors import DataError
 from bayesmort.readers.detection.header import Table
-from bayesmort.readers.options import Options, advice
+from bayesmort.readers.options import Options
 from bayesmort.readers.parsing import words
 from bayesmort.readers.parsing.labels import split_year
 
-HMD_FILE = re.compile(r"(?:(\w+)\.)?(deaths|exposures|mx|[fmb]ltper)_([15]x\d+)\b.*", re.IGNORECASE)
+HMD_FILE = re.compile(
+    r"(?:(\w+)\.)?(deaths|c?exposures|c?mx|[fmb]lt(?:per|coh)|population(?=5?\.txt))"
+    r"(?:_[15]x\d+|_lexis|(?<=population)5?)\b.*",
+    re.IGNORECASE,
+)
 _HMD_TITLE = re.compile(
     r"(.+?),[ ,]*(deaths|exposure to risk|exposures?|death rates|life tables?|population size)[ ,]*"
-    r"\((period|cohort|1-year|abridged)[^)]*\)([^:]*)",
+    r"\((period|cohort|1-year|abridged|lexis)[^)]*\)([^:]*)",
     re.IGNORECASE,
 )
 _HMD_MEASURES = {"deaths": "deaths", "death rates": "mx", "exposure to risk": "exposure"}
-_HMD_MEASURES |= {"exposure": "exposure", "exposures": "exposure"}
+_HMD_MEASURES |= {"exposure": "exposure", "exposures": "exposure", "population size": "size"}
 _MEASURE_IN_NAME = re.compile(
     r"(?<![a-z])(deaths?|exposures?|defunciones|exposicion|sterbefaelle|deces|exposition|[mq]x)(?![a-z])",
     re.IGNORECASE,
@@ -42,6 +46,10 @@ def contexts_of(tables: list[Table], options: Options) -> list[Context]:
         if grid.sheet:
             sheets = {other.grid.sheet for other in tables if other.grid.file == grid.file}
             _add_name(context, grid.sheet, sheets, rates=True)
+        if not (context.year or options.years):
+            lines = map(split_year, [*reversed(table.title), grid.sheet])
+            years = (year for rest, year in lines if not rest or words.key_role(rest) in ("year", "cohort"))
+            context.year = next(filter(None, years), None)
         if grid.file and not context.population:
             stems = (
                 {_stem(other.grid.file) for other in tables} if several_files and not grid.labels else set()
@@ -60,22 +68,18 @@ def contexts_of(tables: list[Table], options: Options) -> list[Context]:
 
 
 def _stem(file: str) -> str:
-    return re.sub(r"(\.(csv|tsv|txt|dat|xls[xm]|gz|bz2|xz|zip))+$", "", file, flags=re.IGNORECASE)
+    return re.sub(
+        r"(\.(csv|tsv|txt|dat|xls[xmb]?|ods|parquet|feather|dta|gz|bz2|xz|zip))+$",
+        "",
+        file,
+        flags=re.IGNORECASE,
+    )
 
 
 def _from_title(table: Table, options: Options) -> Context:
     for line in table.title:
         if hmd := _HMD_TITLE.match(line.lstrip("# ")):
             kind = hmd[2].lower()
-            if hmd[3].lower() == "cohort":
-                raise DataError(
-                    f"{table.grid.name} is arranged by year of birth. Use the period file, by calendar year."
-                )
-            if kind == "population size":
-                raise DataError(
-                    f"{table.grid.name} holds the population on 1 January, which is not an exposure. ",
-                    advice("Use the Deaths file, with the Exposures file as {exposure}.", exposure=...),
-                )
             sex = words.sex_mentioned(hmd[4]) or ("total" if "total" in words.words(hmd[4]) else "")
             return Context(hmd[1].strip(" ,"), sex=sex, measure=_HMD_MEASURES.get(kind, ""))
     title = " ".join(table.title)

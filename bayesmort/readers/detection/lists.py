@@ -34,8 +34,7 @@ class Fields:
         for field, name in self.columns.items():
             if name is not None and words.same_label(name, header):
                 return field
-        bare = split_currency(words.fold(words.split_unit(header)[0]))[0]
-        return self.known.get(words.key(header)) or self.known.get(words.key(_HARMLESS.sub(" ", bare)), "")
+        return self.known.get(words.key(header)) or self.known.get(words.key(_bare(header)), "")
 
     def find_header(self, rows: list[list[Cell]], _: object = None) -> int | None:
         """The row that names the most fields; among equals, the first with the most cells."""
@@ -76,6 +75,12 @@ def other_rows(body: np.ndarray, headers: list[str], used: list[int]) -> dict[in
         for row in np.flatnonzero(body[:, at] == headers[at]).tolist()
         if filled(list(body[row])) == list(filter(None, headers))
     }
+    if (
+        len(body) > 1
+        and any(re.search(r"[^-.?\s]", as_text(cell)) for cell in body[0, used])
+        and all(map(_is_unit, body[0, used]))
+    ):
+        kinds[0] = "units"
     end = len(body)
     while end and _is_footnote(body[end - 1], first[end - 1], used):
         end -= 1
@@ -98,9 +103,20 @@ def other_rows(body: np.ndarray, headers: list[str], used: list[int]) -> dict[in
     return kinds
 
 
+def _is_unit(cell: Cell) -> bool:
+    """Whether a cell is empty, or holds only a unit such as "£ p.a.", "%" or "(years)"."""
+    return not re.search(r"\w", _bare(f"[{as_text(cell).strip('()[]')}]"))
+
+
+def _bare(header: str) -> str:
+    return _HARMLESS.sub(" ", split_currency(words.fold(words.split_unit(header)[0]))[0])
+
+
 def _is_footnote(row: np.ndarray, first: Cell, used: list[int]) -> bool:
     """Prose with no figure in a field. A few capitalised words alone may be a member's name."""
-    if not isinstance(first, str) or not re.search(r"[^\W\d_]{3}|^[-=*_]{3}", first) or _says_total(first):
+    if not re.search(r"[^\W_]", "".join(map(as_text, row))):
+        return True  # a rule drawn under the table
+    if not isinstance(first, str) or not re.search(r"[^\W\d_]{3}", first) or _says_total(first):
         return False
     others = [as_text(cell) for cell in row[used] if cell not in ("", first)]
     if re.match(r"[*†]|# |[-=_]{3}|[^\d:]+:", first):

@@ -19,7 +19,7 @@ from bayesmort.readers.parsing.numbers import is_missing, is_number
 @dataclass
 class Rows:
     index: np.ndarray
-    headings: np.ndarray  # for each data row, the nearest one-cell row above it, if the table has sections
+    headings: dict[str, np.ndarray]  # by role: for each data row, the nearest such one-cell row above it
     remarks: list[str]
 
 
@@ -125,7 +125,7 @@ def _is_remark(table: Table, row: int, layout: Layout) -> bool:
 
 def _is_total(table: Table, row: int, layout: Layout) -> bool:
     axes = [as_text(table.body[row, layout.keys[role]]) for role in ("age", "year") if role in layout.keys]
-    if any(map(words.is_total, axes)):
+    if TOTAL in map(parse_age, axes):
         return True
     unreadable = [text for text in axes if text and not parse_age(text) and not parse_year(text)]
     others = [as_text(table.body[row, at]) for at in layout.ignored] + filled(list(table.body[row]))[:1]
@@ -152,11 +152,7 @@ def unreadable_label(place: str, role: str, text: str) -> DataError:
     example = "'65', '1-4' or '85+'" if role == "age" else "'2020'"
     return DataError(
         f"{place}: {text!r} is not {'an age' if role == 'age' else 'a year'} such as {example}. ",
-        advice(
-            "Correct it with {replace}, or name another column with {columns}.",
-            replace={text: ...},
-            columns={role: ...},
-        ),
+        advice("Correct it, or say what it stands for with {replace}.", replace={text: ...}),
     )
 
 
@@ -176,8 +172,20 @@ def _check_lengths(table: Table, index: np.ndarray, last_value: int) -> None:
         )
 
 
-def _headings(single: dict[int, str], index: np.ndarray) -> np.ndarray:
-    starts = [row for row in single if index.size and row < index[-1]]
-    if not starts or starts[0] > index[0]:
-        return np.full(len(index), "", dtype=object)
-    return np.array([single[row] for row in starts], dtype=object)[np.searchsorted(starts, index) - 1]
+def _headings(single: dict[int, str], index: np.ndarray) -> dict[str, np.ndarray]:
+    """Rows of one cell can head a section for each sex, year, measure or population."""
+    single = {row: text for row, text in single.items() if index.size and row < index[-1]}
+    sexes = words.sexes_named(set(single.values()))
+    sexes = sexes if set(sexes.values()) != {"total"} or len(sexes) == len(set(single.values())) else {}
+    sections: dict[str, dict[int, str]] = {}
+    for row, text in single.items():
+        measure = words.measure_in_label(text) not in ("", "value")
+        role = (
+            "sex" if text in sexes else "year" if parse_year(text) else "measure" if measure else "population"
+        )
+        sections.setdefault(role, {})[row] = text
+    return {
+        role: np.array(list(texts.values()), dtype=object)[np.searchsorted(list(texts), index) - 1]
+        for role, texts in sections.items()
+        if min(texts) < index[0] and (role in ("sex", "year") or len(set(texts.values())) > 1)
+    }

@@ -41,7 +41,12 @@ def _fit(start: str, delimiter: str, name: str, options: Options) -> tuple[bool,
     _split_compound_column(rows, delimiter)
     if (header := options.header_finder(rows, options)) is None:
         return False, sum(len(row) > 1 for row in rows) if delimiter.strip(" ") else 0
-    return True, sum(0 <= len(row) - len(rows[header]) <= 1 for row in rows[header:])
+    lined_up = [row for row in rows[header:] if 0 <= len(row) - len(rows[header]) <= 1]
+    if not delimiter.strip(" "):  # any line of prose splits at its spaces, so only rows of figures count
+        lined_up = [
+            row for row in lined_up if row is rows[header] or 3 * sum(map(is_number, row)) >= len(row)
+        ]
+    return True, len(lined_up)
 
 
 def _split(text: str, delimiter: str, name: str, limited: bool = False) -> tuple[list[list[Cell]], list[int]]:
@@ -84,7 +89,7 @@ def _check_quotes(rows: list[list[Cell]], lines: list[int], delimiter: str, name
         for cell in row:
             for swallowed in str(cell).split("\n")[1:]:
                 parts = swallowed.split(delimiter)
-                if sum(is_number(part.strip('" ')) for part in parts) >= 2:
+                if sum(is_number(part.strip('" ')) for part in parts) >= max(2, len(parts) / 3):
                     raise DataError(
                         f"{name}, line {line}: a quotation mark is not closed. Close or remove it."
                     )

@@ -16,6 +16,7 @@ from bayesmort.errors import DataError, Option
 from bayesmort.limits import check_limit, limit
 from bayesmort.readers.options import READ_HMD
 
+ZIP_MAGIC = b"PK\x03\x04"
 _SPLIT = "Split it, or keep only the populations and years that you need"
 _PACKED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)

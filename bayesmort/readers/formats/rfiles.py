@@ -1,15 +1,21 @@
-"""R's saved objects: demogdata, StMoMoData, data frames and matrices."""
+"""R's saved objects: demogdata, StMoMoData, data frames, arrays, and lists of these."""
 
 import warnings
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.errors import DataError, Option
+from bayesmort.data.dataset import MEASURES
+from bayesmort.errors import DataError
+from bayesmort.readers.formats.dataframes import frame_grid
 from bayesmort.readers.formats.workbook import choose_parts
-from bayesmort.readers.options import Options, listing
+from bayesmort.readers.options import Options, advice, listing
+from bayesmort.readers.parsing.cells import Grid
+from bayesmort.readers.parsing.words import measure_named, sexes_named
 
 R_MAGIC = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\x00\x00\x00")
 
@@ -30,31 +36,74 @@ def load_objects(content: bytes, name: str) -> dict[str, Any]:
         raise DataError(f"{name} is not a readable R file ({error!r}). Save it again from R.") from None
 
 
-def r_frame(content: bytes, name: str, options: Options) -> tuple[str, pd.DataFrame]:
-    """The name of the file's one mortality object, and the object as a table."""
+def r_grids(content: bytes, name: str, options: Options) -> list[Grid]:
+    """The file's one mortality object as a grid, or as several if it is a list of tables."""
     objects = load_objects(content, name)
-    usable = [label for label in choose_parts(list(objects), options, name) if _is_table(objects[label])]
-    if not usable:
-        raise DataError(f"{name} holds no demogdata, StMoMoData, data frame or matrix with dimnames.")
-    if len(usable) > 1:
+    parts = {"/".join(path): value for label in objects for path, value in _walk((label,), objects[label])}
+    usable = [label for label in objects if label in parts]
+    chosen = choose_parts(list(parts), options, name) if options.sheet else usable
+    if not chosen:
         raise DataError(
-            f"{name} holds {listing(usable)}. Choose one, as in ", Option("sheet", usable[0]), "."
+            f"{name} holds no demogdata, StMoMoData, data frame, labelled array or list of these."
         )
-    value = objects[usable[0]]
-    if isinstance(value, pd.DataFrame):
-        return usable[0], value
-    if isinstance(value, xr.DataArray):
-        return usable[0], value.to_pandas().rename_axis(index=None, columns=None)
-    try:
-        return usable[0], _stmomo(value) if "Dxt" in value else _demogdata(value)
-    except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
-        raise DataError(f"{usable[0]!r} in {name} cannot be used: {error}.") from None
+    if len(chosen) > 1:
+        raise DataError(
+            f"{name} holds {listing(chosen)}. ", advice("Choose one, as in {sheet}.", sheet=chosen[0])
+        )
+    return _grids(parts[chosen[0]], f"{name}, object {chosen[0]!r}")
+
+
+def _walk(path: tuple[str, ...], value: Any) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Each table or list of tables within an object, by the names that lead to it."""
+    if _has_table(value):
+        yield path, value
+        for label, item in {} if _is_table(value) else value.items():
+            yield from _walk((*path, str(label)), item)
 
 
 def _is_table(value: Any) -> bool:
     if isinstance(value, dict):
-        return {"Dxt", "Ext"} <= set(value) or {"rate", "year", "age"} <= set(value)
-    return isinstance(value, pd.DataFrame) or (isinstance(value, xr.DataArray) and value.ndim == 2)
+        return {"Dxt", "Ext", "ages", "years"} <= set(value) or {"rate", "year", "age"} <= set(value)
+    return isinstance(value, pd.DataFrame) or (isinstance(value, xr.DataArray) and value.ndim >= 2)
+
+
+def _has_table(value: Any) -> bool:
+    return _is_table(value) or (isinstance(value, dict) and any(map(_has_table, value.values())))
+
+
+def _grids(value: Any, name: str, sex: str = "", measure: str = "", place: str = "") -> list[Grid]:
+    """The names at each level of a list are sexes, measures, or else parts of the population's label."""
+    if _is_table(value):
+        labels = [label for label in (place, sex) if label]
+        return [replace(frame_grid(_frame(value, name), name), labels=labels, measure=measure)]
+    items = {str(label): item for label, item in value.items() if _has_table(item)}
+    sexes = sexes_named(items)
+    measures = {label: found for label in items if (found := measure_named(label)) in MEASURES}
+    grids = []
+    for label, item in items.items():
+        if len(sexes) == len(items) and set(sexes.values()) != {"total"}:
+            grids += _grids(item, f"{name}${label}", sexes[label], measure, place)
+        elif label in measures:
+            grids += _grids(item, f"{name}${label}", sex, measures[label], place)
+        elif not measures:
+            grids += _grids(item, f"{name}${label}", sex, measure, f"{place}_{label}".removeprefix("_"))
+    if measures and (others := [label for label in items if label not in measures]):
+        grids[0].remarks.append(f"not read beside it: {listing(others)}")
+    return grids
+
+
+def _frame(value: Any, name: str) -> pd.DataFrame:
+    if isinstance(value, pd.DataFrame):
+        return value
+    if isinstance(value, xr.DataArray) and value.ndim == 2:
+        return value.to_pandas().rename_axis(index=None, columns=None)
+    if isinstance(value, xr.DataArray):
+        names = [None if str(dim).startswith("dim_") else dim for dim in value.dims]
+        return value.to_series().rename_axis(names).to_frame("value")
+    try:
+        return _stmomo(value) if "Dxt" in value else _demogdata(value)
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
+        raise DataError(f"{name} cannot be used: {error}.") from None
 
 
 def _stmomo(value: dict[str, Any]) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -10,25 +11,24 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmort.data.dataset import MEASURES
 from bayesmort.errors import DataError
-from bayesmort.limits import check_limit
+from bayesmort.readers.formats.dataframes import frame_grid, stored_frame
 from bayesmort.readers.formats.delimited import text_grid
-from bayesmort.readers.formats.files import Archive, read_bytes, unpack
-from bayesmort.readers.formats.rfiles import R_MAGIC, r_frame
-from bayesmort.readers.formats.workbook import sheet_grids
+from bayesmort.readers.formats.files import ZIP_MAGIC, Archive, read_bytes, unpack
+from bayesmort.readers.formats.rfiles import R_MAGIC, r_grids
+from bayesmort.readers.formats.workbook import is_workbook, sheet_grids
 from bayesmort.readers.options import READ_HMD, Options, advice, listing
-from bayesmort.readers.parsing.cells import Grid, clean
+from bayesmort.readers.parsing.cells import Grid
 from bayesmort.readers.parsing.words import key_role
 
 _FOREIGN = {
-    rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or one locked by a password. Save it as .xlsx or CSV",
-    rb"%PDF": "a PDF. Download the table as CSV or .xlsx",
+    rb"%PDF": "a PDF. Download the table as CSV or a workbook",
     rb"\x89HDF|CDF[\x01\x02]": "netCDF. Open results with bayesmort.load, and data with xarray.open_dataset",
-    rb"PAR1": "Parquet. Open it with pandas.read_parquet, and pass the DataFrame",
     rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML, perhaps a login page. Download the table as CSV",
 }
+_NOTES = re.compile(r"meta_?data|read_?me|_label\.|flags.and.footnotes|licen[cs]e", re.IGNORECASE)
 _PATH = (str, os.PathLike)
-_MEASURES = {"deaths", "exposure", "mx", "qx", "weight"}
 
 
 def grids_of(source: Any, options: Options, name: str = "") -> list[Grid]:
@@ -56,52 +56,34 @@ def grids_of(source: Any, options: Options, name: str = "") -> list[Grid]:
 
 
 def file_grids(content: bytes, name: str, options: Options) -> list[Grid]:
+    """A file's grids. Its content decides the format, whatever its name."""
     content = unpack(content, name)
-    if content.startswith(b"PK\x03\x04"):
-        archive = Archive(content, name)
-        if any(member.startswith("xl/") for member in archive.members):
-            return sheet_grids(content, archive, options)
-        if len(archive.members) != 1:
-            raise DataError(
-                f"{name} is a zip of {listing(archive.members, 4)}. Unpack it and name one file, read HMD's "
-                "zip with ",
-                READ_HMD,
-                ", or save another spreadsheet format as .xlsx.",
-            )
-        content, name = archive.read(archive.members[0]), PurePosixPath(archive.members[0]).name
-        if content.startswith(b"PK\x03\x04"):
-            return sheet_grids(content, Archive(content, name), options)
+    if content.startswith(ZIP_MAGIC) and not is_workbook(content, name):
+        content, name = _only_member(Archive(content, name))
+    if is_workbook(content, name):
+        return sheet_grids(content, name, options)
     if content.startswith(R_MAGIC):
-        label, frame = r_frame(content, name, options)
-        return [frame_grid(frame, f"{name}, object {label!r}")]
+        return r_grids(content, name, options)
+    if (frame := stored_frame(content, name)) is not None:
+        return [replace(frame_grid(frame, name), file=name)]
     for magic, what in _FOREIGN.items():
         if re.match(magic, content[:200]):
             raise DataError(f"{name} is {what}.")
     return [text_grid(content, name, options)]
 
 
-def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
-    check_limit("CELLS", frame.size, f"The number of values in {name}", "Select fewer rows or columns")
-    depth, index = frame.columns.nlevels, frame.index
-    tiers = [list(frame.columns.get_level_values(level)) for level in range(depth)]
-    header = [[None] * index.nlevels + tier for tier in tiers]
-    header[-1][: index.nlevels] = index.names
-    columns = [*map(index.get_level_values, range(index.nlevels)), *(column for _, column in frame.items())]
-    rows = [list(map(clean, row)) for row in header] + np.column_stack(list(map(_cells, columns))).tolist()
-    grid = Grid(name, rows, list(range(1 - depth, len(frame) + 1)))
-    if index.names == [None] and isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1):
-        grid.numbered = True
-    return grid
-
-
-def _cells(column: pd.Series | pd.Index) -> np.ndarray:
-    if column.dtype.kind in "fiu":
-        numbers = column.to_numpy(dtype=float, na_value=np.nan)
-        return np.where(np.isnan(numbers), "", numbers.astype(object))
-    if column.dtype.kind == "O" and pd.api.types.infer_dtype(column) not in ("string", "categorical", "date"):
-        return np.array(list(map(clean, column)), dtype=object)
-    codes, distinct = pd.factorize(column)
-    return np.array([*map(clean, distinct), ""], dtype=object)[codes]
+def _only_member(archive: Archive) -> tuple[bytes, str]:
+    """The one table in a zip. Statistical offices pack a file of notes beside it."""
+    members = archive.members
+    members = [member for member in members if not _NOTES.search(PurePosixPath(member).name)] or members
+    if len(members) != 1:
+        raise DataError(
+            f"{archive.name} is a zip of {listing(members, 4)}. Unpack it and name one file, or read "
+            "HMD's zip with ",
+            READ_HMD,
+            ".",
+        )
+    return archive.read(members[0]), PurePosixPath(members[0]).name
 
 
 def _named_grids(sources: Mapping[Any, Any], options: Options) -> list[Grid]:
@@ -115,7 +97,7 @@ def _named_grids(sources: Mapping[Any, Any], options: Options) -> list[Grid]:
     grids = []
     for label, source in sources.items():
         for grid in grids_of(source, options, f"the table {label!r}"):
-            if set(sources) <= _MEASURES:
+            if set(sources) <= set(MEASURES):
                 grid.measure = label
             else:
                 grid.labels.insert(0, str(label))

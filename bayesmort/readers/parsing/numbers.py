@@ -32,7 +32,9 @@ _MISSING = {
     *("", "not applicable", "not available"),
 }
 # Statistical offices flag provisional or estimated figures with letters or stars.
-FLAG = re.compile(r"(?<=[\d:])(?: [bcdeprsuz]{1,3}| ?[(\[](?:[a-z]|unreliable)[)\]]| ?[*†]+)$")
+FLAG = re.compile(
+    r"(?<=[\d:])(?: [bcdefimnprsuz]{1,4}| @[cn]|[epr]| ?[(\[](?:[a-z]|unreliable)[)\]]| ?[*†]+)$"
+)
 PLAIN = re.compile(r"\d+(?:\.(?:\d\d?|\d{4,}))?|0\.\d+", re.ASCII)
 _FORMS = {
     point: re.compile(
@@ -67,6 +69,8 @@ def readings_of(text: str) -> dict[str, float]:
     """The value under each decimal mark with which the text is a number."""
     if len(text) > 60:
         return {}
+    if PLAIN.fullmatch(text):
+        return dict.fromkeys("." if "." in text else ".,", float(text))
     share = SHARES.get(text[-1:], 1.0)
     text = text.rstrip("%‰ ")
     return {

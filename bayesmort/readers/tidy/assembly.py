@@ -9,11 +9,11 @@ import xarray as xr
 from bayesmort.data.conversion import central_exposure
 from bayesmort.data.dataset import DIMS, describe_cells
 from bayesmort.data.populations import SEXES
-from bayesmort.errors import DataError, Message
+from bayesmort.errors import DataError
 from bayesmort.limits import check_limit
 from bayesmort.readers.job import Job
 from bayesmort.readers.options import advice, listing
-from bayesmort.readers.parsing.cells import as_text, each
+from bayesmort.readers.parsing.cells import each
 from bayesmort.readers.parsing.vocabulary import fold
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
@@ -21,6 +21,12 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
 
 def match_labels(obs: pd.DataFrame, job: Job) -> pd.DataFrame:
     """Give one label to what is one population or one sex."""
+    # Sexes that we cannot name may head the columns of one file, and fill the column of sexes in another.
+    sexes = set(obs["sex"].unique()) - {"", *SEXES}
+    if sexes and (moved := (obs["sex"] == "") & obs["population"].isin(sexes)).any():
+        obs = obs.assign(
+            sex=obs["sex"].mask(moved, obs["population"]), population=obs["population"].mask(moved, "")
+        )
     for axis in ("population", "sex"):
         printable = each(obs[axis].to_numpy(object), lambda label: _CONTROL.sub(" ", label).strip())
         obs = _merge_spellings(obs.assign(**{axis: printable}), axis, job)
@@ -38,7 +44,9 @@ def _merge_spellings(obs: pd.DataFrame, axis: str, job: Job) -> pd.DataFrame:
     spellings: dict[str, list[str]] = {}
     for label in obs[axis].value_counts().sort_index().sort_values(ascending=False, kind="stable").index:
         spellings.setdefault(" ".join(fold(label).rstrip(".").split()), []).append(label)
-    cell = [name for name in ("population", "sex", "label", "first", "measure") if name != axis]
+    cell = [
+        name for name in ("population", "sex", "label", "first", "measure", "part", "day") if name != axis
+    ]
     for usual, *others in spellings.values():
         if others and not obs[obs[axis].isin([usual, *others])].duplicated(cell).any():
             job.note(f"{listing(others)} is read as {usual!r}.")
@@ -61,7 +69,6 @@ def assemble(obs: pd.DataFrame, job: Job) -> xr.Dataset:
     )
     position = (population, np.searchsorted(groups["age"], obs["age"]), obs["year"] - years[0])
     obs = obs.assign(cell=np.ravel_multi_index(position, shape))
-    _check_duplicates(obs, job)
 
     data = xr.Dataset(coords={"population": labels, "age": groups["age"].to_numpy(int), "year": years})
     data = data.assign_coords(age_width=("age", groups["width"].to_numpy(float)))
@@ -97,46 +104,6 @@ def _labels(pairs: list[tuple[str, str]]) -> list[str]:
     ]
 
 
-def _check_duplicates(obs: pd.DataFrame, job: Job) -> None:
-    repeated = obs[obs.duplicated(["measure", "cell"])]
-    if repeated.empty:
-        return
-    second = repeated.iloc[0]
-    first = obs[(obs["cell"] == second["cell"]) & (obs["measure"] == second["measure"])].iloc[0]
-    who = " ".join(filter(None, [second["population"], second["sex"]]))
-    cell = f"{f'{who!r}, ' if who else ''}age {second['label']}, year {second['year']}"
-    raise DataError(
-        f"{second['measure']} appears twice for {cell}: in {job.place(first)} and in {job.place(second)}. ",
-        _duplicate_remedy(first, second, obs, job),
-    )
-
-
-def _duplicate_remedy(first: pd.Series, second: pd.Series, obs: pd.DataFrame, job: Job) -> str:
-    table = job.tables[first["table"]]
-    if first["table"] != second["table"]:
-        return advice("Read one of the tables; in a workbook, choose it with {sheet}.", sheet=...)
-    if first["column"] != second["column"]:
-        return advice(
-            "Choose one column with {columns}.", columns={first["measure"]: table.name(first["column"])}
-        )
-    values = set(obs["column"][obs["table"] == first["table"]])
-    differing = [
-        at
-        for at in range(len(table.labels))
-        if at not in values
-        and table.name(at)
-        and table.body[first["row"], at] != table.body[second["row"], at]
-    ]
-    if not differing:
-        return "Remove one of the rows, or add them up if they are parts of one cell."
-    at = min(differing, key=lambda at: len(set(table.body[:, at])))
-    name, label = table.name(at), as_text(table.body[first["row"], at])
-    remedy = "Keep one value with {where}, or make each a population with {columns}."
-    return Message(
-        f"The rows differ in {name!r}. ", advice(remedy, where={name: label}, columns={"population": name})
-    )
-
-
 def _check_coverage(listed: xr.Dataset, job: Job) -> None:
     """Tell of cells that have no row, which is not the same as a row marked missing."""
     anywhere = listed.to_dataarray().any("variable")
@@ -151,7 +118,8 @@ def _check_coverage(listed: xr.Dataset, job: Job) -> None:
             )
         if (unmatched := anywhere & ~has_row).any():
             job.warn(f"There is no {measure} for {describe_cells(unmatched)}. Those cells are missing.")
-    if (absent := ~anywhere & anywhere.any("age") & anywhere.any("year")).any():
+    by_birth = any(kind.basis == "cohort" for kind in job.kinds.values())  # whose corners are always empty
+    if (absent := ~anywhere & anywhere.any("age") & anywhere.any("year")).any() and not by_birth:
         job.warn(
             f"There is no row for {describe_cells(absent)}. Those cells are missing. If rows without deaths "
             "were omitted, add them: leaving them out overstates mortality."

@@ -1,4 +1,9 @@
-"""A table as observations: one for each number, with its population, age, year and measure."""
+"""A table as observations: one for each number, with all that is known about it.
+
+Their columns are `population`, `sex`, `measure` and `unit`; the age's `label`, `age`, `width` and `form`;
+the `first` and `last` year; `part`, for a triangle or a week; `day`, for a population at the turn of the
+year, and `head_count`, for one that is not known to be a mean; and the cell's `table`, `row` and `column`.
+"""
 
 import math
 from itertools import pairwise
@@ -8,43 +13,52 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.errors import DataError
-from bayesmort.readers.detection.columns import Column, Layout
+from bayesmort.readers.detection.columns import Column, Layout, no_column
 from bayesmort.readers.detection.context import Context
 from bayesmort.readers.detection.header import Table
+from bayesmort.readers.detection.kind import kind_of
 from bayesmort.readers.detection.rows import Rows
 from bayesmort.readers.job import Job
 from bayesmort.readers.options import advice, listing
 from bayesmort.readers.parsing import words
 from bayesmort.readers.parsing.cells import each
-from bayesmort.readers.parsing.labels import Age, parse_age, parse_year
+from bayesmort.readers.parsing.labels import Age, parse_age, parse_part_of_year, parse_year
 from bayesmort.readers.parsing.numbers import is_number
+from bayesmort.readers.tidy.exposure import count_dates
 
 
-def table_observations(table: Table, layout: Layout, rows: Rows, context: Context, job: Job) -> pd.DataFrame:
+def table_observations(number: int, layout: Layout, rows: Rows, context: Context, job: Job) -> pd.DataFrame:
     """The cells are still as written: only those of the measures chosen later must be numbers."""
-    labels = {role: table.texts(at)[rows.index] for role, at in layout.keys.items()}
+    table = job.tables[number]
+    job.kinds[number], part_numbers = kind_of(table, layout, rows.index, job)
+    labels = rows.headings | {role: table.texts(at)[rows.index] for role, at in layout.keys.items()}
+    if any(column.year for column in layout.values):
+        labels.pop("year", None)
     sexes = _sexes(table, layout, labels)
     populations = _populations(table, layout, rows, sexes, context)
-    years = each(labels["year"], parse_year) if "year" in labels else None
-    sexes, years, populations = _add_headings(rows.headings, sexes, years, populations)
     ages = _ages([*labels.get("age", []), *(column.age for column in layout.values if "age" not in labels)])
     stacked = _stacked_measures(labels, job)
 
-    spans = None if years is None else np.array(years.tolist()).T
+    spans = np.array(each(labels["year"], parse_year).tolist()).T if "year" in labels else None
     count, parts = len(rows.index), []
     for column in layout.values:
         first, last = (column.year or _default_year(table, context, job)) if spans is None else spans
-        age = labels.get("age", np.full(count, column.age, dtype=object))
         measure, unit = _measure_and_unit(column, stacked, labels, context)
+        day, head_count, shift = count_dates(number, layout, column, measure, labels, job)
+        across = next(filter(None, map(parse_part_of_year, table.labels[column.index])), None)
         parts.append(
             {
                 "population": _joined(populations, column.population) if column.population else populations,
                 "sex": column.sex or (context.sex if sexes is None else sexes),
-                "label": age,
-                "first": first,
-                "last": last,
+                "label": labels.get("age", column.age),
+                "first": first + shift,
+                "last": last + shift,
                 "measure": measure,
                 "unit": unit,
+                "part": across[2] if across else part_numbers,
+                "day": day,
+                "head_count": head_count,
+                "table": number,
                 "row": rows.index,
                 "column": column.index,
             }
@@ -56,7 +70,25 @@ def table_observations(table: Table, layout: Layout, rows: Rows, context: Contex
         obs[name] = each(obs["label"].to_numpy(object), parts_of_ages.get, dtype)
     if "age_width" in labels:
         obs["width"] = np.tile(_widths(labels["age_width"], table), len(parts))
-    return obs[obs["measure"] != ""]
+    if "open" in labels:
+        obs["width"] = obs["width"].mask(
+            np.tile(each(labels["open"], words.answer, bool), len(parts)), math.inf
+        )
+    return _of_given_measure(obs[obs["measure"] != ""], table)
+
+
+def _of_given_measure(obs: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """From a source passed as one measure, such as the exposure, take that measure alone."""
+    if not (given := table.grid.measure):
+        return obs
+    alike = {"exposure": ["initial_exposure", "size"], "mx": ["rate"], "qx": ["rate"]}.get(given, [])
+    for measure in [given, *alike]:
+        if len(part := obs[obs["measure"] == measure]):
+            return part if measure == "initial_exposure" else part.assign(measure=given)
+    raise DataError(
+        f"{table.grid.name} is passed as the {given}, but holds {listing(obs['measure'])}. ",
+        advice("Pass another, or name the column with {columns}.", columns={given: ...}),
+    )
 
 
 def _stack(parts: list[Any], count: int) -> np.ndarray:
@@ -73,7 +105,8 @@ def _sexes(table: Table, layout: Layout, labels: dict[str, np.ndarray]) -> np.nd
     """Codes such as 1 and 2 stay as they are: publishers differ on which is which."""
     if "sex" not in labels:
         return None
-    known = words.sexes_named(set(table.texts(layout.keys["sex"])), table.name(layout.keys["sex"]))
+    everywhere = table.texts(layout.keys["sex"]) if "sex" in layout.keys else labels["sex"]
+    known = words.sexes_named(set(everywhere), " ".join(table.headers()))
     return each(labels["sex"], lambda label: known.get(label, label))
 
 
@@ -92,37 +125,17 @@ def _populations(
             "" if one == sex else one.removesuffix(f"_{sex}") for one, sex in zip(labels, sexes, strict=True)
         ]
         labels = np.array(plain, dtype=object)
+    if "population" in rows.headings and not labels.any():
+        labels = rows.headings["population"]
     if context.population in table.grid.labels:
         return context.population + "_" + labels if len(set(labels)) > 1 else np.full_like(labels, "")
     return labels
 
 
-def _add_headings(
-    headings: np.ndarray, sexes: np.ndarray | None, years: np.ndarray | None, populations: np.ndarray
-) -> tuple[np.ndarray | None, np.ndarray | None, np.ndarray]:
-    """Rows of one cell can head a section for each sex, year or population."""
-    distinct = set(headings)
-    known = words.sexes_named(distinct)
-    if sexes is None and len(known) == len(distinct):
-        sexes = each(headings, known.get)
-    elif years is None and all(map(parse_year, distinct)):
-        years = each(headings, parse_year)
-    elif len(distinct) > 1 and not populations.any() and not any(map(parse_year, distinct)):
-        populations = headings
-    return sexes, years, populations
-
-
 def _default_year(table: Table, context: Context, job: Job) -> tuple[int, int]:
     if year := context.year or (parse_year(job.options.years[0]) if len(job.options.years) == 1 else None):
         return year
-    raise DataError(
-        f"{table.grid.name} has no column of years among {listing(table.headers())}. ",
-        advice(
-            "Name it with {columns} or, if the table covers one year, give that year with {years}.",
-            columns={"year": ...},
-            years=...,
-        ),
-    )
+    raise no_column(table, "year")
 
 
 def _ages(labels: list[str]) -> dict[str, Age]:
@@ -158,13 +171,7 @@ def _stacked_measures(labels: dict[str, np.ndarray], job: Job) -> np.ndarray | N
     """Each row's measure, where a column says which it is."""
     if "measure" not in labels:
         return None
-
-    def named(label: str) -> str:
-        text, _, is_rate = words.split_unit(label)
-        measure = words.measure_named(text)
-        return "rate" if is_rate and measure == "deaths" else measure
-
-    measures = each(labels["measure"], named)
+    measures = each(labels["measure"], words.measure_in_label)
     if not measures.any():
         return None
     if (measures == "").any():

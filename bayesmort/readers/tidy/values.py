@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from bayesmort.errors import DataError, Option
+from bayesmort.errors import DataError, Message, Option
 from bayesmort.readers.detection.header import Table
 from bayesmort.readers.job import Job
-from bayesmort.readers.options import advice, listing
+from bayesmort.readers.options import RATE_NAMES, advice, listing
 from bayesmort.readers.parsing.numbers import (
     DASHES,
     FLAG,
@@ -22,7 +22,7 @@ from bayesmort.readers.parsing.numbers import (
 )
 from bayesmort.readers.parsing.vocabulary import fold
 
-RATES = ("mx", "qx")
+RATES = tuple(RATE_NAMES)
 
 
 def with_values(obs: pd.DataFrame, job: Job) -> pd.DataFrame:
@@ -90,7 +90,7 @@ def _table_numbers(obs: pd.DataFrame, table: Table, job: Job) -> np.ndarray:
                 witnesses.setdefault(next(iter(found)), cell)
         else:
             raise DataError(
-                f"{first(cell)} is not a number. Correct it, or say what it stands for: ",
+                f"{first(cell)} is not a number. Correct it, or say what it stands for. ",
                 advice("{replace} makes it a missing cell.", replace={cell: "NA"}),
             )
 
@@ -101,7 +101,8 @@ def _table_numbers(obs: pd.DataFrame, table: Table, job: Job) -> np.ndarray:
         if point is None:
             raise DataError(
                 f"In {first(distinct[two_way[0]])}, the mark may set off decimals or thousands. ",
-                advice("Say which mark sets off decimals: {decimal}.", decimal=(".", ",")),
+                advice("If decimals follow a point, pass {decimal}. ", decimal="."),
+                advice("If they follow a comma, pass {decimal}.", decimal=","),
             )
     if point == "," or two_way:
         job.note(f"Numbers have a decimal {'comma' if point == ',' else 'point'}.")
@@ -169,7 +170,10 @@ def _check_marks(
         affected = np.unique(measures[cells == dash])
         if (values[np.isin(measures, affected)] == 0).any():
             continue
-        remedy = advice("Say which with {replace}.", replace=({dash: 0}, {dash: "NA"}))
+        remedy = Message(
+            advice("For zero, pass {replace}. ", replace={dash: 0}),
+            advice("For missing, pass {replace}.", replace={dash: "NA"}),
+        )
         if "deaths" in affected:
             raise DataError(f"{first(dash)} may mean no deaths or an unknown number. ", remedy)
         job.warn(f"{first(dash)} is read as missing, but may mean zero. ", remedy)

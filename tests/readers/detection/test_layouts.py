@@ -32,7 +32,7 @@ def assert_cells(data, **expected):
         "YEAR,AGE,DEATHS,EXPOSURE",
         "Año,Edad,Defunciones,Exposición",
         "Jahr,Alter in Jahren,Gestorbene,Mittlere Bevölkerung",
-        "Année,Âge révolu,Nombre de décès,Exposition",
+        "Année,Âge révolu,Nombre des décès,Exposition",
         "calendar_year,age_group,Number of deaths,person-years",
         "t,x,Dx,Ex",
         "Year,Age (years),Deaths (n),Exposed to risk",
@@ -80,6 +80,7 @@ def test_layouts_of_counts_read_alike(read, text):
     "text",
     [
         "age,2000,2001\n60,0.011,0.012\n61,0.021,0.022\n",
+        "Life tables, males, females\nage,2000,2001\n60,0.011,0.012\n61,0.021,0.022\n",
         ",X2000,X2001\n60,0.011,0.012\n61,0.021,0.022\n",
         "2000 2001\n60 0.011 0.012\n61 0.021 0.022\n",
         "Year,2000,2001,Total\n60,0.011,0.012,0.023\n61,0.021,0.022,0.043\n1,Figures are provisional\n",

@@ -3,7 +3,6 @@
 import datetime
 import gzip
 import math
-import zipfile
 
 import numpy as np
 import pytest
@@ -26,7 +25,6 @@ def by_year(*labels):
     ("text", "message", "remedy", "value"),
     [
         ("year,age,rate\n2000,60,0.01\n", "measure='mx'.*measure='qx'", {"measure": "mx"}, 0.01),
-        ("year,age,mx,qx\n2000,60,0.01,0.02\n", "both mx and qx", {"measure": "qx"}, 0.02),
         ("age,2000,2001\n60,0.01,0.02\n", "does not say what", {"measure": "qx"}, 0.01),
         ("year,age,mx\n2000,60,12.5\n", "age 60.*scale=1000", {"scale": 1000}, 0.0125),
         ("year,age,qx\n2000,60,12.5\n", "age 60.*scale=1000", {"scale": 1000}, 0.0125),
@@ -95,7 +93,7 @@ def test_an_ambiguous_file_names_the_argument_that_settles_it(read, text, messag
             + "b,2000,1,0.01\nb,2000,2,0.01\n",
             "overlap",
         ),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", "old .xls"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "not a readable workbook"),
         (b"<!DOCTYPE html><html>", "web page"),
         (b"PK\x03\x04 cut short", "damaged"),
         (gzip.compress(by_year(2000).encode(), mtime=0)[:-9], "damaged"),
@@ -127,31 +125,6 @@ def test_a_faulty_file_is_refused_with_its_cause(read, content, message):
 def test_an_argument_that_cannot_apply_is_never_ignored(read, options, message):
     with pytest.raises(bm.DataError, match=message):
         read(by_year(2000, 2001), **options)
-
-
-@pytest.mark.parametrize(
-    ("labels", "ages", "widths"),
-    [
-        (["<1", "1-4", "5+"], [0, 1, 5], [1, 4, math.inf]),
-        (["Under 1 year", "1 to 4 years", "5 and over"], [0, 1, 5], [1, 4, math.inf]),
-        (["Menos de 1 año", "De 1 a 4 años", "5 y más años"], [0, 1, 5], [1, 4, math.inf]),
-        (["unter 1 Jahr", "1 bis unter 5 Jahre", "5 Jahre und älter"], [0, 1, 5], [1, 4, math.inf]),
-        (["Moins d'un an", "1 à 4 ans", "5 ans ou plus"], [0, 1, 5], [1, 4, math.inf]),
-        (["1-year-old", "2-Jährige"], [1, 2], [1, 1]),
-        (["Y_LT1", "Y1-4", "Y_GE5"], [0, 1, 5], [1, 4, math.inf]),
-        (["0-1", "1–5", "5-10"], [0, 1, 5], [1, 4, 5]),
-        (["0-1", "1-2", "2 and older"], [0, 1, 2], [1, 1, math.inf]),
-        (["[0,5)", "[5, 10)", ">=10"], [0, 5, 10], [5, 5, math.inf]),
-        (["0", "1", "5", "10+"], [0, 1, 5, 10], [1, 4, 5, math.inf]),
-        (["84 years", "85 years", "Open-ended age class"], [84, 85, 86], [1, 1, math.inf]),
-        (["84", "85", ">85"], [84, 85, 86], [1, 1, math.inf]),
-        (["80-84", "over 85"], [80, 85], [5, math.inf]),
-        (["0", "1", "0-1", "2", "3+", "2+"], [0, 1, 2, 3], [1, 1, 1, math.inf]),
-    ],
-)
-def test_age_labels_give_bounds_and_widths(read, labels, ages, widths):
-    data = read(by_age(*labels))
-    assert (list(data.age.values), list(data.age_width.values)) == (ages, widths)
 
 
 def test_a_bare_last_age_is_open_only_if_the_user_says_so(read):
@@ -218,45 +191,6 @@ def test_a_workbook_cell_turned_into_a_date_is_named(read, workbook):
     book = workbook({"A": [["age", 2000, 2001], [0, 0.1, 0.1], [datetime.datetime(2020, 4, 1), 0.1, 0.1]]})
     with pytest.raises(bm.DataError, match=r"sheet 'A', row 3.*'2020-04-01' is a date"):
         read(book, measure="qx")
-
-
-def test_a_formula_without_a_result_is_not_read_as_missing(read, workbook):
-    book = workbook({"A": [["age", 2000, 2001], [0, 0.1, "=B2*2"]]})
-    with pytest.raises(bm.DataError, match="formula in C2"):
-        read(book, measure="qx")
-
-
-def test_a_legacy_encoding_is_warned_of_only_where_it_touches_labels(read):
-    text = "region,año,edad,qx\n{},2000,60,0.01\n"
-    assert read(text.format("Madrid").encode("cp1252")).year.item() == 2000
-    read(text.format("León").encode("cp1252"), warns="encoding=")
-    czech = "region,year,age,qx\nPlzeň,2000,60,0.01\n".encode("cp1250")
-    assert read(czech, encoding="cp1250").population.item() == "Plzeň"
-
-
-def test_sizes_past_the_limits_are_refused(read, workbook, tmp_path, monkeypatch):
-    text = by_year(*range(1900, 2000))
-    with zipfile.ZipFile(tmp_path / "one.zip", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("data.csv", text)
-    book = workbook({"A": [line.split(",") for line in text.splitlines()]})
-    sparse = "region," + RATES + "".join(f"r{n},{1990 + n},{n},0.01\n" for n in range(10))
-    for name, sources in {
-        "FILE_BYTES": [text],
-        "UNPACKED_BYTES": [gzip.compress(text.encode()), tmp_path / "one.zip", book],
-        "CELLS": [text, book, sparse],
-    }.items():
-        with monkeypatch.context() as patch:
-            patch.setenv(f"BAYESMORT_MAX_{name}", "200")
-            for source in sources:
-                with pytest.raises(bm.DataError, match=f"limit of 200.*BAYESMORT_MAX_{name}"):
-                    read(source)
-
-
-def test_a_path_that_is_not_a_file_is_a_data_error(read, tmp_path):
-    with pytest.raises(bm.DataError, match="no file"):
-        read(tmp_path / "absent.csv")
-    with pytest.raises(bm.DataError, match="read_hmd"):
-        read(tmp_path)
 
 
 def test_a_column_under_a_mistyped_year_is_not_dropped_quietly(read):
