@@ -169,6 +169,7 @@ def test_all_bad_rows_are_named_at_once(records):
         ("a,M,1\nb,F,2\n,,3\n", [2, 3]),
         ("a,M,1\nb,F,2\n,,4\n", [2, 3, 4]),
         ("a,M,1\nSubtotal men,,1\nid,sex,amount\nb,F,2\nGrand total,,3\n* in euros\n", [2, 5]),
+        ("a,M,1\nSUM-7,,5\nb,F,2\n", [2, 3, 4]),
         ("a,M,1\nb,F,2\nTotal,all,3\n", [2, 3]),
         ("a,M,1\nb,F,2\nAll Saints,F,7\nc\n", [2, 3, 4, 5]),
     ],

@@ -126,7 +126,9 @@ def _is_footnote(row: np.ndarray, first: Cell, used: list[int]) -> bool:
 
 def _says_total(cell: Cell) -> bool:
     parts = words.words(as_text(cell))
-    return any(words.is_total(" ".join(part)) for part in (parts, parts[:1], parts[-1:]))
+    # Within a longer label, a short word such as "all" or "sum" may be part of a name or a code.
+    ends = [word for word in parts[:1] + parts[-1:] if len(word) >= len("total")]
+    return any(map(words.is_total, [" ".join(parts), *ends]))
 
 
 def _is_label(cell: Cell, column: np.ndarray) -> bool:
