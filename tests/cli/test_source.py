@@ -25,6 +25,13 @@ def test_reading_flags_are_the_options_of_read(tmp_path):
     assert data["age_width"].values.tolist() == [5, math.inf]
 
 
+def test_flags_date_a_population_and_say_how_a_table_is_arranged(tmp_path):
+    path = tmp_path / "counts.csv"
+    path.write_text("Cohort table\nyear,age,deaths,population\n2019,65,10,1000\n2020,65,11,1100\n")
+    with pytest.warns(bm.DataWarning, match="no exposure for"):
+        assert read(path, "--basis", "period", "--counted", "start")["exposure"].values.flat[0] == 1050
+
+
 def test_exposures_may_be_a_second_file(table, csv, tmp_path):
     for name, other in (("deaths", "exposure"), ("exposure", "deaths")):
         table.drop(columns=other).to_csv(tmp_path / f"{name}.csv", index=False)
