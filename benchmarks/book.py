@@ -1,7 +1,8 @@
-"""Time the valuation of 100,000 annuitants under 1,000 draws: python benchmarks/book.py
+"""Time the valuation of 100,000 lives under 1,000 draws: python benchmarks/book.py
 
-The mortality is a synthetic Lee-Carter forecast, so that the time is the valuation's and not a fit's.
-Exits with an error above 10 seconds or 2 GB.
+It values a book of plain annuities at whole ages, and then a scheme with exact ages, spouses and every other
+benefit. The mortality is a synthetic Lee-Carter forecast, so that no time goes into a fit.
+Exits with an error if the scheme takes over 5 times as long as the annuities, or over 2 GB.
 """
 
 import resource
@@ -15,8 +16,9 @@ import xarray as xr
 
 from bayesmort.actuarial import RateSurface, value_book
 
-LIVES, DRAWS, POPULATIONS = 100_000, 1_000, [f"region_{number}" for number in range(18)]
-AGES, YEARS = np.arange(100), range(1991, 2091)
+LIVES, DRAWS, DATE = 100_000, 1_000, pd.Timestamp("2021-06-30")
+POPULATIONS = [f"region_{number}_{sex}" for number in range(9) for sex in ("female", "male")]
+AGES, YEARS = np.arange(100), range(1991, 2101)
 
 
 class SyntheticForecast:
@@ -36,10 +38,9 @@ class SyntheticForecast:
         return RateSurface("mx", coords, YEARS, 2020, self.sweep)
 
 
-def main() -> None:
-    rng = np.random.default_rng(1)
+def annuities(rng: np.random.Generator) -> pd.DataFrame:
     ages = rng.integers(40, 101, LIVES)
-    book = pd.DataFrame(
+    return pd.DataFrame(
         {
             "population": rng.choice(POPULATIONS, LIVES),
             "age": ages,
@@ -47,17 +48,43 @@ def main() -> None:
             "deferral": np.maximum(rng.integers(60, 68, LIVES) - ages, 0),
         }
     )
-    forecast = SyntheticForecast(rng)
-    start = time.perf_counter()
-    result = value_book(book, forecast, interest=0.02, frequency=12)
-    seconds = time.perf_counter() - start
-    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e9 if sys.platform == "darwin" else 1e6
+
+
+def scheme(rng: np.random.Generator) -> pd.DataFrame:
+    ages, retirement = rng.uniform(40, 101, LIVES), rng.integers(60, 68, LIVES)
+    births = [
+        DATE - pd.to_timedelta((each * 365.25).round(), "D")
+        for each in (ages, ages + rng.uniform(-8, 8, LIVES))
+    ]
+    return pd.DataFrame(
+        {
+            "population": rng.choice(POPULATIONS, LIVES),
+            "date_of_birth": births[0],
+            "amount": rng.lognormal(9, 0.8, LIVES),
+            "retirement_age": retirement,
+            "guarantee": rng.choice([0, 5, 10], LIVES),
+            "indexation": rng.choice([0, 0.02, 0.03], LIVES),
+            "lump_sum": rng.lognormal(10, 0.8, LIVES) * (ages < retirement - 0.01),
+            "spouse_fraction": 0.5,
+            "proportion_married": 0.8,
+            "spouse_date_of_birth": births[1],
+        }
     )
-    print(result)
-    print(f"{LIVES:,} lives, {DRAWS:,} draws: {seconds:.1f} s, {gigabytes:.2f} GB")
-    if seconds > 10 or gigabytes > 2:
-        sys.exit("That is above the budget of 10 s and 2 GB.")
+
+
+def main() -> None:
+    rng, seconds = np.random.default_rng(1), []
+    books = {"annuities": (annuities(rng), None), "scheme": (scheme(rng), DATE)}
+    forecast = SyntheticForecast(rng)
+    for name, (book, date) in books.items():
+        start = time.process_time()
+        result = value_book(book, forecast, interest=0.02, date=date, frequency=12)
+        seconds.append(time.process_time() - start)
+        print(f"{name}: best estimate {result.best_estimate:,.0f} in {seconds[-1]:.1f} s of one core")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    print(f"The scheme took {seconds[1] / seconds[0]:.1f} times as long. The peak memory was {peak:.2f} GB.")
+    if seconds[1] > 5 * seconds[0] or peak > 2:
+        sys.exit("That is above the budget of 5 times and 2 GB.")
 
 
 if __name__ == "__main__":

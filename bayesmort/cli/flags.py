@@ -9,6 +9,7 @@ SAMPLER = ("method", "draws", "chains", "tune", "thin", "target_accept")
 FORECAST = ("dynamics", "jump_off", "sources", "transient_shocks")
 LIFE_TABLE = ("closure", "last_age", "conversion")
 PAYMENTS = ("interest", "frequency", "timing", "indexation")
+RECORDS = ("sheet", "decimal", "encoding", "day_first", "latest_year")
 
 
 def add_reading(parser: ArgumentParser) -> None:
@@ -57,6 +58,23 @@ def add_reading(parser: ArgumentParser) -> None:
     flag("--counted", choices=("start", "middle", "end"), help="when in each year the population was counted")
     flag("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, a point or a comma")
     flag("--encoding", metavar="NAME", help="the text's encoding, such as cp1250")
+
+
+def add_records(parser: ArgumentParser) -> None:
+    note = "Most files need none of these. An error names the one to add."
+    flag = parser.add_argument_group("reading a file", note).add_argument
+    flag(
+        "--columns",
+        type=syntax.pair,
+        action="append",
+        metavar="FIELD=HEADER",
+        help="name a column, as in amount=Pay, or leave one out, as in indexation=; repeatable",
+    )
+    flag("--sheet", metavar="NAME", help="a sheet or R object")
+    flag("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, a point or a comma")
+    flag("--encoding", metavar="NAME", help="the text's encoding, such as cp1250")
+    flag("--day-first", action=BooleanOptionalAction, help="whether 01/02/1960 is 1 February")
+    flag("--latest-year", type=int, metavar="YEAR", help="the latest that a year of two digits may stand for")
 
 
 def add_fitting(parser: ArgumentParser, several: bool) -> None:
@@ -143,12 +161,12 @@ def add_annuity(parser: ArgumentParser, whole_book: bool) -> None:
     flag = parser.add_argument_group("valuation").add_argument
     flag(
         "--interest",
-        type=syntax.interest,
+        type=syntax.interest_or_file if whole_book else syntax.interest,
         required=whole_book,
         default=0.02,
         metavar="RATE",
         help="a yearly rate, or spot rates by maturity as in 1=0.02,10=0.03 "
-        + ("(0.02 is 2%%)" if whole_book else "(default: 0.02, which is 2%%)"),
+        + ("or in a file (0.02 is 2%%)" if whole_book else "(default: 0.02, which is 2%%)"),
     )
     flag(
         "--valuation-year",
@@ -163,6 +181,19 @@ def add_annuity(parser: ArgumentParser, whole_book: bool) -> None:
         flag("--annuity-age", type=int, metavar="AGE", help="also that of the life expectancy (default: 65)")
     else:
         flag("--stress", type=float, metavar="SHARE", help="the fall in mortality to compare (default: 0.2)")
+        flag(
+            "--date", metavar="DAY", help="value on this day, as in 2025-12-31, in place of --valuation-year"
+        )
+        flag(
+            "--spouse-age-difference",
+            type=float,
+            metavar="YEARS",
+            help="by which the man is older, where a spouse's age is not given (default: 3, with a warning)",
+        )
+        flag("--by", action="append", metavar="COLUMN", help="also give the value by this column; repeatable")
+        flag(
+            "--by-member", action="store_true", help="also write each member's value, which is personal data"
+        )
     flag("--closure", choices=("kannisto", "linear"), help="of the oldest ages (default: kannisto)")
     flag(
         "--last-age", type=int, metavar="AGE", help="the last age read from the forecast, before the closure"

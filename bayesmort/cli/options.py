@@ -38,6 +38,11 @@ def unique(flag: str, pairs: Iterable[tuple[Any, Any]] | None) -> dict[Any, Any]
     return values
 
 
+def record_options(args: Namespace) -> dict[str, Any]:
+    columns = {name: header or None for name, header in unique("--columns", args.columns).items()}
+    return given(args, *flags.RECORDS) | {"columns": columns}
+
+
 def forecast_options(args: Namespace) -> dict[str, Any]:
     options = given(args, *flags.FORECAST)
     if rules := unique("--dynamics", args.dynamics):

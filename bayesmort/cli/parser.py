@@ -125,11 +125,13 @@ def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser
     value = command(
         "value",
         "BOOK MORTALITY --interest RATE",
-        "value a book of annuities, with its longevity risk",
+        "value a scheme's members or a book of annuities, with its longevity risk",
         "a folder for the values and the cash flows",
     )
     value.add_argument(
-        "book", metavar="BOOK", help="a CSV file: amount, age or birth_year, population, deferral"
+        "book",
+        metavar="BOOK",
+        help="a CSV or xlsx file with a row for each member: amount, date_of_birth, ...",
     )
     value.add_argument(
         "mortality",
@@ -139,6 +141,7 @@ def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser
     )
     flags.add_levels(value, (0.95, 0.995), "of the value at risk and the expected shortfall")
     flags.add_annuity(value, whole_book=True)
+    flags.add_records(value)
     flags.add_paths(value)
     flags.add_forecasting(value)
     return parser, dict(commands.choices)

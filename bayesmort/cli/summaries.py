@@ -58,11 +58,21 @@ def of_book(result: BookValue, levels: Iterable[float], payments: Mapping[str, A
         f"With a {100 * result.stress:g}% fall in mortality: {money(stressed)}"
         + (f" ({stressed / best - 1:+.1%})." if best else "."),
         *([] if result.value.size > 1 else ["The mortality has no draws, so its own risk is not measured."]),
+        *([f"The duration is {result.duration:.1f} years."] if best else []),
         sentences.payments(payments),
         *result.notes,
     ]
     title = f"Book of {result.lives:,} {'annuity' if result.lives == 1 else 'annuities'}"
     return _paragraph(f"{title}: best estimate {money(best)}", notes, risks[shown].map(money))
+
+
+def of_groups(groups: pd.DataFrame) -> str:
+    shown = (
+        groups[["lives", "amount", "value"]]
+        .map("{:,.0f}".format)
+        .assign(duration=groups["duration"].round(1))
+    )
+    return "\n".join(["Best estimate by group", textwrap.indent(shown.to_string(max_rows=40), "  ")])
 
 
 def _paragraph(title: str, lines: Iterable[str], table: pd.DataFrame | None = None) -> str:

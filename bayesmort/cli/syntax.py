@@ -3,6 +3,7 @@
 import math
 import re
 from argparse import ArgumentTypeError
+from pathlib import Path
 
 _RANGE = re.compile(r"(\d{1,4})(?:\.\.|-)(\d{1,4})(?:/([1-9]\d*))?")
 
@@ -67,6 +68,12 @@ def interest(text: str) -> float | dict[float, float]:
     if len(dict(points)) < len(points):
         raise ArgumentTypeError(f"the curve {text!r} has a maturity twice")
     return dict(points)
+
+
+def interest_or_file(text: str) -> float | dict[float, float] | Path:
+    """As `interest`, or the path of a yield curve."""
+    path = Path(text)
+    return path if re.fullmatch(r"\.[a-zA-Z]+", path.suffix) and "=" not in path.name else interest(text)
 
 
 def levels(text: str) -> list[float]:

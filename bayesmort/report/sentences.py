@@ -137,7 +137,9 @@ def annuity(values: Longevity) -> str:
 
 def payments(terms: Mapping[str, Any]) -> str:
     interest, frequency = terms["interest"], terms["frequency"]
-    if isinstance(interest, Mapping):
+    if isinstance(interest, Mapping) and len(interest) > 5:
+        rate = f"a curve of {len(interest)} spot rates to {max(interest):g} years"
+    elif isinstance(interest, Mapping):
         rate = "spot rates of " + _listed(f"{100 * r:g}% at {t:g} years" for t, r in sorted(interest.items()))
     else:
         rate = f"{100 * interest:g}% interest"

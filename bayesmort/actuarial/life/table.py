@@ -292,9 +292,9 @@ class LifeTable(Displayed):
         ----------
         age, fractional
             As for `survival`.
-        interest : float, mapping, Series or sequence
+        interest : float, mapping, Series, sequence, DataFrame or path
             A yearly effective rate, such as 0.02; or spot rates by maturity in years; or a list of the
-            spot rates for maturities 1, 2, 3, ...
+            spot rates for maturities 1, 2, 3, ...; or a table with the columns `maturity` and `rate`.
         term : float, optional
             The years of payment, counted from the end of the deferral. For life by default.
         deferral : float

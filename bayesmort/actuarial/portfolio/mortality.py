@@ -1,19 +1,39 @@
-"""Find the mortality of each population and age in a book, whatever kind of source is given."""
+"""The probabilities of death of each life in a book, whatever kind of source is given."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from itertools import pairwise
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesmort.actuarial.life.table import LifeTable
-from bayesmort.actuarial.portfolio.members import refuse
+from bayesmort.actuarial.portfolio.members import NEEDS_DATE, Members, ValuationDate
+from bayesmort.actuarial.portfolio.populations import OTHER_SEX, Populations, split_label
 from bayesmort.actuarial.surface import DIMS, SurfaceReader
-from bayesmort.errors import DataError, DataWarning, warn
-from bayesmort.readers.parsing import words
+from bayesmort.errors import DataError, Message
 
 _VALUES_A_SWEEP = 50_000_000  # 400 MB
+
+# Gives the (age, draw) probabilities of a population and year of birth, from a whole age to the table's end.
+Rates = Callable[[str, int, int], np.ndarray]
+
+
+def alive_at_birthdays(qx: np.ndarray, stress: float = 0.0) -> np.ndarray:
+    """The chance of reaching each birthday from the first, over (birthday, draw), down to the 0 at the end.
+
+    `stress` is a fall in every probability. A q of 1 marks the end of the table, which it does not move.
+    """
+    alive = np.empty((len(qx) + 2, qx.shape[1]))
+    alive[0], alive[-1] = 1, 0
+    np.subtract(1, qx * (1 - stress) if stress else qx, out=alive[1:-1])
+    if stress:
+        alive[1:-1][qx == 1] = 0
+    for before, after in pairwise(alive):  # several times faster than cumprod
+        after *= before
+    return alive
 
 
 @runtime_checkable
@@ -23,92 +43,183 @@ class Generational(Protocol):
     def cohort(self, year: int) -> LifeTable: ...
 
 
-class Group(NamedTuple):
-    """Lives of one population and age, with their (draw, age) probabilities from that age on."""
+class Mortality(ABC):
+    """A source of mortality, as a valuation asks for it."""
 
-    lives: pd.DataFrame
-    qx: np.ndarray
+    # None if one table serves every life, so that the book's populations only label the results.
+    populations: Populations | None = None
+    # Cohorts draw their random deaths in this order, so changing it changes the results of a seed.
+    cohort_order = ("population", "whole_age", "born")
 
+    def place(self, members: Members) -> None:
+        """Set each life's `population` and `spouse_population`, and note the rows that have no mortality."""
+        lives = members.lives
+        if self.populations is None:
+            lives["population"] = lives["population"].replace("", "all")
+            lives["spouse_population"] = lives["population"].where(lives["spouse_age"].notna(), "")
+        else:
+            self.populations.place(lives, members.table)
+        for prefix, who in (("", "member"), ("spouse_", "spouse")):
+            self._check_ages(members, prefix, who)
+        self._check_sexes(members)
 
-def from_forecast(
-    reader: SurfaceReader, lives: pd.DataFrame, year: int
-) -> tuple[xr.DataArray, Iterator[Group]]:
-    """An array that carries the draws' labels, and the groups."""
-    lives = _with_population(lives, reader.known_populations)
-    _check_ages(lives, range(reader.ages[0], reader.final_age + 1))
-    reader.check_reach(year, f"A valuation in {year}")
-    reader.check_cohort(year - int(lives["age"].min()))
-    labels = {dim: reader.surface.coords[dim].values for dim in ("chain", "draw")}
-    return xr.DataArray(np.zeros(reader.draws), coords=labels), _swept(reader, lives, year)
+    @abstractmethod
+    def draws(self) -> xr.DataArray:
+        """An array with the draws' shape and labels, once the lives are placed."""
 
+    @abstractmethod
+    def batches(self, lives: pd.DataFrame) -> Iterator[tuple[list[str], Rates]]:
+        """Some of the members' populations at a time, with the rates for them and for their spouses."""
 
-def from_tables(source: Any, lives: pd.DataFrame, year: int | None) -> tuple[xr.DataArray, Iterator[Group]]:
-    """As `from_forecast`, for a table or a mapping from populations to tables."""
-    if isinstance(source, Mapping):
-        source = {str(label): table for label, table in source.items()}
-        lives = _with_population(lives, list(source))
-    elif isinstance(source, LifeTable) and "population" in source.qx.coords:
-        lives = _with_population(lives, [str(label) for label in source.qx["population"].values.ravel()])
-    elif "population" not in lives:
-        lives = lives.assign(population="all")
-    for population in lives["population"].unique():
-        _warn_of_other_sex(source[population] if isinstance(source, Mapping) else source, population)
-    tables = []
-    for (population, age), alike in lives.groupby(["population", "age"]):
-        table = source[population] if isinstance(source, Mapping) else source
-        qx = _qx_of(table, population, None if year is None else year - age)
-        _check_ages(alike, range(qx["age"].values[0], qx["age"].values[-1] + 1))
-        tables.append((alike, qx.sel(age=slice(age, None))))
-    try:
-        draws = xr.align(*(qx.isel(age=0, drop=True) for _, qx in tables), join="exact", copy=False)
-    except ValueError:
-        raise DataError("The tables have different draws. Take them all from one forecast.") from None
-    if len({each.dims for each in draws if each.ndim}) > 1:
-        raise DataError("Some tables have chains and some do not. Take them all from one forecast.")
-    labels = max(draws, key=np.ndim)
-    return labels, (
-        Group(alike, np.broadcast_to(qx.values.reshape(-1, qx.shape[-1]), (labels.size, qx.shape[-1])))
-        for alike, qx in tables
-    )
+    @abstractmethod
+    def _ages(self, population: str, born: int) -> range: ...
 
+    def _sex_of(self, population: str) -> str:
+        """The sex that a population's mortality is for, or ""."""
+        return self.populations.sexes[population] if self.populations else ""
 
-def _swept(reader: SurfaceReader, lives: pd.DataFrame, year: int) -> Iterator[Group]:
-    # Each sweep simulates the forecast afresh, so take as many populations at once as memory allows.
-    values = np.prod(reader.draws) * (reader.final_age + 1 - lives["age"].unique()).sum()
-    step = max(1, _VALUES_A_SWEEP // values)
-    labels = [label for label in reader.known_populations if (lives["population"] == label).any()]
-    for start in range(0, len(labels), step):
-        batch = labels[start : start + step]
-        groups = dict(iter(lives[lives["population"].isin(batch)].groupby(["population", "age"])))
-        firsts = {year - age: age for age in sorted({age for _, age in groups})}
-        for born, qx in reader.cohorts(firsts, batch):
-            for at, population in enumerate(batch):
-                if (population, firsts[born]) in groups:
-                    yield Group(groups[population, firsts[born]], qx[:, :, at].reshape(-1, qx.shape[-1]))
-
-
-def _warn_of_other_sex(table: Any, population: str) -> None:
-    sex = getattr(table, "labels", {}).get("sex")
-    named = set(words.sexes_named(words.words(population)).values()) - {"total"}
-    if named and sex in ("female", "male") and sex not in named:
-        warn(
-            f"The lives in {population!r} are valued on a {sex} table. Unless you mean that, give each "
-            "population its own table.",
-            DataWarning,
+    def _check_sexes(self, members: Members) -> None:
+        lives, remedy = members.lives, "Unless you mean that, give mortality for each sex"
+        used = {
+            label: self._sex_of(label)
+            for label in {*lives["population"].unique(), *lives["spouse_population"].unique()} - {""}
+        }
+        sexes: set[str] = set()
+        lives["spouse_sex"] = lives["spouse_sex"].mask(
+            lives["spouse_sex"] == "", lives["population"].map(used).map(OTHER_SEX)
         )
+        for prefix, who in (("", "members"), ("spouse_", "spouses")):
+            placed, own = lives[f"{prefix}population"], lives[f"{prefix}sex"]
+            sexes.update(own[(placed != "") & own.isin(["female", "male"])].unique())
+            for sex in ("female", "male"):
+                other = (placed.map(used) == sex) & (own == OTHER_SEX[sex])
+                members.caution(other, f"{OTHER_SEX[sex]} {who} are valued on a {sex} table. {remedy}")
+        if list(used.values()) == [""] and len(sexes) > 1:
+            members.cautions.append(Message(f"Both sexes share one mortality. {remedy}."))
 
-
-def _qx_of(table: Any, population: str, born: int | None) -> xr.DataArray:
-    if not isinstance(table, LifeTable):
-        if not isinstance(table, Generational):
-            raise TypeError(
-                "source must be a forecast, a table from bayesmort.tables, a LifeTable, or a dict from "
-                f"populations to tables; got {type(table).__name__}."
+    def _check_ages(self, members: Members, prefix: str, who: str) -> None:
+        lives, ages = members.lives, members.lives[f"{prefix}age"].to_numpy()
+        outside: dict[range, np.ndarray] = {}
+        for (population, born), rows in lives.groupby(
+            [f"{prefix}population", f"{prefix}born"]
+        ).indices.items():
+            if population and not np.isnan(born):
+                covered = self._ages(population, int(born))
+                if (rows := rows[(ages[rows] < covered.start) | (ages[rows] >= covered.stop)]).size:
+                    outside.setdefault(covered, np.zeros(len(lives), bool))[rows] = True
+        for covered, wrong in outside.items():
+            members.table.fault(
+                wrong,
+                f"the {who}'s age is outside the table's ages {covered[0]} to {covered[-1]}. Correct it, or "
+                "use mortality that covers it",
             )
-        if born is None:
-            raise ValueError("A table by cohort needs the year of the valuation, as in year=2025.")
-        table = table.cohort(born)
-    qx = table.qx
+
+
+class ForecastMortality(Mortality):
+    """Each life follows its own cohort through a forecast."""
+
+    cohort_order = ("whole_age", "born", "population")
+
+    def __init__(self, reader: SurfaceReader, when: ValuationDate) -> None:
+        self.reader = reader
+        reader.check_reach(int(when.time), f"A valuation in {int(when.time)}")
+        self.populations = _populations_in(reader.surface.coords)
+
+    def draws(self) -> xr.DataArray:
+        labels = {dim: self.reader.surface.coords[dim].values for dim in ("chain", "draw")}
+        return xr.DataArray(np.zeros(self.reader.draws), coords=labels)
+
+    def batches(self, lives: pd.DataFrame) -> Iterator[tuple[list[str], Rates]]:
+        born, ages = (np.append(lives[name], lives[f"spouse_{name}"]) for name in ("born", "age"))
+        firsts = {int(year): int(age) for year, age in pd.Series(ages).groupby(born).min().items()}
+        # Each sweep simulates the forecast afresh, so take as many populations at once as memory allows.
+        values = np.prod(self.reader.draws) * sum(self.reader.final_age + 1 - age for age in firsts.values())
+        spouses = lives.groupby("population")["spouse_population"].unique()
+        needs = {label: {label, *others} - {""} for label, others in spouses.items()}
+        tables: dict[tuple[str, int], np.ndarray] = {}
+
+        def rates(population: str, born: int, age: int) -> np.ndarray:
+            return tables[population, born][age - firsts[born] :]
+
+        while needs:
+            batch: set[str] = set()
+            for wanted in needs.values():
+                if not batch or len(batch | wanted) * values <= _VALUES_A_SWEEP:
+                    batch |= wanted
+            served = [label for label in needs if needs[label] <= batch]
+            needs = {label: wanted for label, wanted in needs.items() if label not in served}
+            tables.clear()
+            labels = sorted(batch)
+            for year, qx in self.reader.cohorts(firsts, labels):
+                for at, label in enumerate(labels):
+                    tables[label, year] = qx[:, :, at].reshape(-1, qx.shape[-1]).T.copy()
+            yield served, rates
+
+    def _ages(self, population: str, born: int) -> range:
+        return range(self.reader.ages[0], self.reader.final_age + 1)
+
+
+class TableMortality(Mortality):
+    """A table, a LifeTable, or a mapping from populations to either."""
+
+    def __init__(self, source: Any, when: ValuationDate) -> None:
+        self.source = (
+            {str(label): table for label, table in source.items()} if isinstance(source, Mapping) else source
+        )
+        for table in self.source.values() if isinstance(source, Mapping) else [source]:
+            if not isinstance(table, LifeTable | Generational):
+                raise TypeError(
+                    "source must be a forecast, a table from bayesmort.tables, a LifeTable, or a dict from "
+                    f"populations to tables; got {type(table).__name__}."
+                )
+            if when.day is None and not isinstance(table, LifeTable):
+                raise ValueError(Message("A table by cohort needs ", NEEDS_DATE))
+        if isinstance(source, LifeTable) and "population" in source.qx.coords:
+            self.populations = _populations_in(source.qx)
+        elif isinstance(source, Mapping):
+            sexes = {key: split_label(key)[1] or _labelled_sex(table) for key, table in self.source.items()}
+            self.populations = Populations(sexes)
+        self._read: dict[tuple[str, int | None], xr.DataArray] = {}
+
+    def draws(self) -> xr.DataArray:
+        try:
+            draws = xr.align(
+                *(qx.isel(age=0, drop=True) for qx in self._read.values()), join="exact", copy=False
+            )
+        except ValueError:
+            raise DataError("The tables have different draws. Take them all from one forecast.") from None
+        if len({each.dims for each in draws if each.ndim}) > 1:
+            raise DataError("Some tables have chains and some do not. Take them all from one forecast.")
+        return max(draws, key=np.ndim)
+
+    def batches(self, lives: pd.DataFrame) -> Iterator[tuple[list[str], Rates]]:
+        count = self.draws().size
+
+        def rates(population: str, born: int, age: int) -> np.ndarray:
+            qx = self._qx(population, born).values[..., age - self._ages(population, born).start :]
+            return np.broadcast_to(qx.reshape(-1, qx.shape[-1]), (count, qx.shape[-1])).T
+
+        yield sorted(lives["population"].unique()), rates
+
+    def _table(self, population: str) -> Any:
+        return self.source[population] if isinstance(self.source, Mapping) else self.source
+
+    def _sex_of(self, population: str) -> str:
+        return _labelled_sex(self._table(population)) or super()._sex_of(population)
+
+    def _ages(self, population: str, born: int) -> range:
+        ages = self._qx(population, born).indexes["age"]
+        return range(ages[0], ages[-1] + 1)
+
+    def _qx(self, population: str, born: int) -> xr.DataArray:
+        table = self._table(population)
+        key = (population, None if isinstance(table, LifeTable) else born)
+        if key not in self._read:
+            self._read[key] = _of_population((table if key[1] is None else table.cohort(born)).qx, population)
+        return self._read[key]
+
+
+def _of_population(qx: xr.DataArray, population: str) -> xr.DataArray:
     if "population" in qx.dims:
         labels = [str(label) for label in qx["population"].values]
         if len(labels) > 1 and population not in labels:
@@ -122,23 +233,12 @@ def _qx_of(table: Any, population: str, born: int | None) -> xr.DataArray:
     return qx.transpose(*DIMS, missing_dims="ignore").reset_coords(drop=True)
 
 
-def _with_population(lives: pd.DataFrame, known: list[str]) -> pd.DataFrame:
-    choices = ", ".join(map(repr, known))
-    if "population" not in lives:
-        if len(known) != 1:
-            raise DataError(
-                f"The book needs a 'population' column that says which of {choices} each life is in."
-            )
-        return lives.assign(population=known[0])
-    unknown = ~lives["population"].isin(known)
-    refuse(lives, unknown, "has the population {population!r}", f"Use one of {choices}")
-    return lives
+def _populations_in(labelled: xr.Dataset | xr.DataArray) -> Populations:
+    labels = labelled["population"].values.ravel()
+    sexes = np.broadcast_to(labelled.coords.get("sex", ""), labels.shape)
+    return Populations(dict(zip(map(str, labels), sexes, strict=True)))
 
 
-def _check_ages(lives: pd.DataFrame, ages: range) -> None:
-    refuse(
-        lives,
-        ~lives["age"].between(ages[0], ages[-1]),
-        f"is aged {{age}}, outside the table's ages {ages[0]} to {ages[-1]}",
-        "Correct the row, or use mortality that covers that age",
-    )
+def _labelled_sex(table: Any) -> str:
+    sex = getattr(table, "labels", {}).get("sex")
+    return sex if sex in ("female", "male") else ""

@@ -1,8 +1,8 @@
-"""Value a book of life annuities, with all lives sharing each draw of mortality."""
+"""Value a book of pensions or life annuities, with all lives sharing each draw of mortality."""
 
-import numbers
+import datetime
 import os
-from collections.abc import Iterator
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,19 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from bayesmort.actuarial.interest import Interest
-from bayesmort.actuarial.life.survival import Survival, warn_if_cut_short
-from bayesmort.actuarial.portfolio.cash_flows import YEARS, Contract
-from bayesmort.actuarial.portfolio.members import read_book
-from bayesmort.actuarial.portfolio.mortality import Group, from_forecast, from_tables
-from bayesmort.actuarial.portfolio.result import BookValue
+from bayesmort.actuarial.inputs import is_number
+from bayesmort.actuarial.interest import Interest, check_rate
+from bayesmort.actuarial.life.survival import warn_if_cut_short
+from bayesmort.actuarial.portfolio.benefits import Terms, model_points, split_by, spouse_amounts
+from bayesmort.actuarial.portfolio.lifetimes import simulate
+from bayesmort.actuarial.portfolio.members import Members, ValuationDate, read_members
+from bayesmort.actuarial.portfolio.mortality import ForecastMortality, Mortality, TableMortality
+from bayesmort.actuarial.portfolio.pensions import add_pensions
+from bayesmort.actuarial.portfolio.result import BookValue, Breakdown
+from bayesmort.actuarial.portfolio.spouses import add_spouses
+from bayesmort.actuarial.portfolio.totals import Totals
 from bayesmort.actuarial.surface import Projected, SurfaceReader
-from bayesmort.errors import check_count
+from bayesmort.errors import OptionError
 
 _SIMULATED_LIVES = 1_000
 _SCENARIOS = 4_000  # of individual deaths, when mortality has no draws to set the number
@@ -28,118 +33,171 @@ def value_book(
     source: Any,
     interest: Interest,
     *,
+    date: str | datetime.date | np.datetime64 | None = None,
     year: int | None = None,
     frequency: int = 1,
     timing: str = "due",
     indexation: float = 0.0,
+    spouse_age_difference: float | None = None,
     stress: float = 0.2,
     seed: int | None = 0,
     past: str = "fitted",
     conversion: str | None = None,
     closure: str | None = "kannisto",
     last_age: int | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    day_first: bool | None = None,
+    latest_year: int | None = None,
 ) -> BookValue:
-    """Value a book of life annuities, with its cash flows and its longevity risk.
+    """Value a pension scheme's members or a book of annuities, with cash flows and longevity risk.
 
     Parameters
     ----------
-    book : DataFrame or path of a CSV file
-        A row for each life: `amount` a year, and `age` or `birth_year`. `deferral` (whole years) is 0 if
-        absent. `population` is needed if the source has several.
+    book : DataFrame or path
+        A row for each member, in any format that `read` takes. It needs the `amount` a year, and a
+        `date_of_birth`, `age` or `birth_year`. `sex` or `population` is needed if the source has several
+        populations. It may have `retirement_age` or `deferral`, `guarantee`, `indexation`, `lump_sum`,
+        `spouse_fraction`, `proportion_married`, `spouse_date_of_birth` or `spouse_age`, and `spouse_sex`.
     source : Forecast, table, LifeTable or dict
-        The mortality. With a forecast or a table from `bayesmort.tables`, each life follows its own
-        cohort. A LifeTable is used as it is for every age. A dict gives a table for each population.
-    interest, frequency, timing, indexation
+        The mortality. With a forecast or a table from `bayesmort.tables`, each life follows the cohort of
+        its year of birth. A LifeTable is used as it is for every age. A dict gives a table for each
+        population or sex.
+    interest, frequency, timing
         As for `LifeTable.annuity`.
+    date : str or date, optional
+        The day of the valuation, such as "2025-12-31".
     year : int, optional
-        The book is valued at the start of this year, with age = year - birth_year. For a forecast it
-        defaults to the year after the data end.
+        In place of `date`, value on 1 January of this year. With neither, a forecast values in the year
+        after its data end.
+    indexation : float
+        The yearly rise in the payments of members who have no `indexation` of their own.
+    spouse_age_difference : float, optional
+        The years by which the man is older than the woman, where a row does not give the spouse's age.
+        By default 3, with a warning.
     stress : float
         The permanent fall in every probability of death that is shown beside the risk.
     seed : int or None
         Seeds the individual deaths in `total`. Nothing else is random.
     past, conversion, closure, last_age
         For a forecast only, as for `Forecast.cohort`.
+    columns : dict, optional
+        The book's header for any of the columns above, as in ``{"amount": "Pay"}``, or None to leave one out.
+    sheet, decimal, encoding
+        As for `read`.
+    day_first : bool, optional
+        Whether 01/02/1960 is 1 February. It is needed only if no date in the book shows the order.
+    latest_year : int, optional
+        The latest year that a year of two digits may stand for.
 
     Returns
     -------
     BookValue
-        With `best_estimate`, `summary()`, and the draws `value`, `by_population`, `cash_flows`,
-        `total` and `stressed`.
+
+    Examples
+    --------
+    >>> from bayesmort import LifeTable
+    >>> table = LifeTable.from_makeham(0.00022, 2.7e-6, 1.124, ages=range(20, 131))
+    >>> book = pd.DataFrame({"date_of_birth": ["1957-09-12"], "amount": [10_000], "guarantee": [5]})
+    >>> round(value_book(book, table, 0.03, date="2025-12-31", frequency=12).best_estimate)
+    146096
     """
-    if isinstance(stress, bool) or not isinstance(stress, numbers.Real) or not 0 <= stress < 1:
-        raise ValueError(f"stress must be from 0 to below 1, such as 0.2 for a 20% fall; got {stress!r}.")
-    reader = None
+    if not is_number(stress) or not 0 <= stress < 1:
+        raise OptionError("stress", f"must be from 0 to below 1, such as 0.2 for a 20% fall; got {stress!r}.")
+    if spouse_age_difference is not None and not is_number(spouse_age_difference):
+        raise OptionError(
+            "spouse_age_difference", f"must be a number of years; got {spouse_age_difference!r}."
+        )
+    terms, indexation = Terms(interest, frequency, timing), check_rate("indexation", indexation)
+    mortality: Mortality
     if isinstance(source, Projected):
         reader = SurfaceReader(source.rate_surface(past), conversion, closure, last_age)
-    elif (past, conversion, closure, last_age) != ("fitted", None, "kannisto", None):
-        raise TypeError("past, conversion, closure and last_age apply to a forecast, not to a table.")
-    contract = Contract(interest, frequency, timing, indexation)
-    year = None if year is None else check_count("year", year, 0)
-    if reader and year is None:
-        year = reader.surface.last_observed_year + 1
-    lives, read = read_book(book, year)
-    # The largest annuities skew the total, so their deaths are simulated. The rest add up to a normal.
-    lives["simulated"] = lives["amount"].rank(method="first", ascending=False) <= _SIMULATED_LIVES
-    if reader and year is not None:
-        draws, groups = from_forecast(reader, lives, year)
+        when = ValuationDate.of(date, year, reader.surface.last_observed_year + 1)
+        mortality = ForecastMortality(reader, when)
+    elif (past, conversion, closure, last_age) == ("fitted", None, "kannisto", None):
+        when = ValuationDate.of(date, year, None)
+        mortality = TableMortality(source, when)
     else:
-        draws, groups = from_tables(source, lives, year)
-    notes = [] if year is None else [f"Valued at the start of {year}."]
-    notes += read
+        raise TypeError("past, conversion, closure and last_age apply to a forecast, not to a table.")
+    members = read_members(
+        book,
+        when,
+        indexation,
+        spouse_age_difference,
+        columns,
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
+        day_first=day_first,
+        latest_year=latest_year,
+    )
+    mortality.place(members)
+    members.check()
     # The many small matrix products gain nothing from threads, which stall when the cores are busy.
     with threadpool_limits(1, user_api="blas"):
-        return _add_up(groups, contract, draws, stress, np.random.default_rng(seed), year or 0, notes)
+        return _value(members, mortality, terms, when, stress, np.random.default_rng(seed))
 
 
-def _add_up(
-    groups: Iterator[Group],
-    contract: Contract,
-    draws: xr.DataArray,
+def _value(
+    members: Members,
+    mortality: Mortality,
+    terms: Terms,
+    when: ValuationDate,
     stress: float,
     rng: np.random.Generator,
-    year: int,
-    notes: list[str],
 ) -> BookValue:
-    scenarios = _SCENARIOS if draws.size == 1 else draws.size
-    values: dict[str, np.ndarray] = {}
-    stressed, variance, normal_variance = np.zeros((3, draws.size))
-    total, flows = np.zeros(scenarios), np.zeros((draws.size, YEARS))
-    count, cut_short = 0, (0.0, 0, 0)
-    for lives, qx in groups:
-        population, age = lives["population"].iloc[0], int(lives["age"].iloc[0])
-        deferrals, amounts, large = (lives[name].to_numpy() for name in ("deferral", "amount", "simulated"))
-        life = Survival(qx)
-        count, cut_short = count + len(lives), max(cut_short, (life.outliving(), age, age + qx.shape[1] - 1))
-        values[population] = values.get(population, 0) + contract.value(life.alive, deferrals, amounts)
-        flows[:, : life.alive.shape[1] - 1] += contract.cash_flows(life.alive, deferrals, amounts)
-        variance += contract.variance(life.alive, deferrals, amounts)
-        # A q of 1 marks the end of the table, which the stress does not move.
-        lighter = Survival(np.where(qx < 1, qx * (1 - stress), 1.0))
-        stressed += contract.value(lighter.alive, deferrals, amounts)
-        total += contract.value(life.alive, deferrals[~large], amounts[~large])
-        normal_variance += contract.variance(life.alive, deferrals[~large], amounts[~large])
-        if large.any():
-            alive = np.broadcast_to(life.alive, (scenarios, life.alive.shape[1]))
-            total += contract.simulate(alive, deferrals[large], amounts[large], rng)
-    warn_if_cut_short(*cut_short)
-    total += np.sqrt(normal_variance) * rng.standard_normal(scenarios)
-    paying = np.flatnonzero(flows.any(axis=0)).max(initial=0) + 1
+    lives, draws = members.lives, mortality.draws()
+    lives["size"] = lives["amount"] + lives["lump_sum"]
+    # The largest benefits skew the total, so their deaths are simulated. The rest add up to a normal.
+    lives["simulated"] = lives["size"].rank(method="first", ascending=False) <= _SIMULATED_LIVES
+    points, which = model_points(lives, mortality.cohort_order)
+    largest = points[which[lives["simulated"]]]
+    largest.weight = lives["size"][lives["simulated"]]
+
+    totals = Totals(points, draws.size, terms, stress)
+    total = np.zeros(_SCENARIOS if draws.size == 1 else draws.size)
+    populations = {alike.population[0]: alike for alike in split_by(points, "population")}
+    for served, rates in mortality.batches(lives):
+        for population in served:
+            alike = populations[population]
+            for cohort in split_by(alike, "cohort"):
+                add_pensions(
+                    totals, cohort, rates(population, int(cohort.born[0]), int(cohort.age[0])), terms
+                )
+            for couples in split_by(alike[spouse_amounts(alike) > 0], "spouse_population"):
+                add_spouses(totals, couples, rates, terms)
+        total += simulate(largest[np.isin(largest.population, served)], rates, terms, len(total), rng)
+    warn_if_cut_short(*totals.cut_short)
+    variance = np.maximum(totals.variance, 0)
+    total += totals.value[0] + np.sqrt(variance[0]) * rng.standard_normal(len(total))
 
     def labelled(name: str, figures: np.ndarray, **last: Any) -> xr.DataArray:
         like = draws.expand_dims(last, axis=-1) if last else draws
         return like.copy(data=figures.reshape(like.shape)).rename(name)
 
-    populations = sorted(values)
+    cash_flows = np.maximum(totals.cash_flows, 0)  # the spouses' departures can overshoot a last trickle
+    paying = np.flatnonzero(cash_flows.any(axis=1)).max(initial=0) + 1
+    by_population = np.stack(list(totals.by_population.values()), axis=-1)
+    day = f"on {when.day}" if when.stated_by == "date" else f"at the start of {when.time:.0f}"
     return BookValue(
-        by_population=labelled(
-            "value", np.stack([values[p] for p in populations], -1), population=populations
+        by_population=labelled("value", by_population, population=list(totals.by_population)),
+        # A year of payments takes the name of the calendar year in which most of it lies.
+        cash_flows=labelled(
+            "cash_flows", cash_flows[:paying].T, year=int(when.time + 0.5) + np.arange(paying)
         ),
-        cash_flows=labelled("cash_flows", flows[:, :paying], year=year + np.arange(paying)),
         total=labelled("total", total) if draws.size > 1 else xr.DataArray(total, dims="draw", name="total"),
-        stressed=labelled("stressed", stressed),
+        stressed=labelled("stressed", totals.stressed),
         stress=stress,
-        individual_sd=float(np.sqrt(variance.mean())),
-        lives=count,
-        notes=tuple(notes),
+        individual_sd=float(np.sqrt(variance.sum(axis=0).mean())),
+        lives=len(lives),
+        notes=(*([] if when.day is None else [f"Valued {day}."]), *members.notes),
+        _breakdown=Breakdown(
+            members.table,
+            lives["amount"].to_numpy(),
+            totals.by_point[:, which] * lives["size"].to_numpy(),
+            totals.by_year,
+            terms.discount,
+        ),
     )

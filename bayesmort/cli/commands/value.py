@@ -6,30 +6,59 @@ from typing import Any
 
 from bayesmort import plot, tables
 from bayesmort.actuarial import value_book
-from bayesmort.actuarial.portfolio.members import read_book
+from bayesmort.actuarial.interest import read_curve
+from bayesmort.actuarial.portfolio.members import ValuationDate, read_members
 from bayesmort.actuarial.risk import check_tails, risk_table
 from bayesmort.cli import flags, summaries
-from bayesmort.cli.options import forecast_options, given, refuse_flags, unique
+from bayesmort.cli.options import forecast_options, given, record_options, refuse_flags, unique
 from bayesmort.cli.output import Folder
 from bayesmort.cli.parser import UsageError
 from bayesmort.cli.source import read_saved
 from bayesmort.cli.terminal import Terminal
+from bayesmort.errors import noting_warnings
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
 from bayesmort.report.longevity import last_age_read
 
-_FILES = ("value.csv", "value_by_population.csv", "cash_flows.csv", "value.png")
+_FILES = (
+    "value.csv",
+    "value_by_population.csv",
+    "value_by_group.csv",
+    "value_by_member.csv",
+    "cash_flows.csv",
+    "interest_sensitivity.csv",
+    "value.png",
+)
 
 
 def execute(args: Namespace, terminal: Terminal) -> None:
-    levels = check_tails(args.levels)
-    out = None if args.out is None else Folder(args.out, "value", _FILES, [args.book, *args.mortality])
+    levels, payments = check_tails(args.levels), given(args, *flags.PAYMENTS)
+    if args.by_member and args.out is None:
+        raise UsageError("--by-member writes a file, so it needs --out.")
+    inputs = [args.book, *args.mortality, str(args.interest)]
+    out = None if args.out is None else Folder(args.out, "value", _FILES, inputs)
+    if isinstance(args.interest, Path):
+        payments["interest"] = read_curve(args.interest)
     path = Path(args.mortality[0]).expanduser()
     is_saved = len(args.mortality) == 1 and (path.is_file() or path.suffix == ".nc")
     source = _forecast(args, path, terminal) if is_saved else _tables(args, terminal)
-    options = given(args, "stress", "seed", *flags.PAYMENTS, *flags.LIFE_TABLE)
-    result = value_book(args.book, source, year=args.valuation_year, **options)
-    terminal.show(summaries.of_book(result, levels, given(args, *flags.PAYMENTS)))
+    options = given(args, "date", "spouse_age_difference", "stress", "seed", *flags.LIFE_TABLE)
+    result = value_book(
+        args.book, source, year=args.valuation_year, **payments, **options, **record_options(args)
+    )
+    groups = result.by(*args.by) if args.by else None
+    terminal.show(summaries.of_book(result, levels, payments))
+    if groups is not None:
+        terminal.show(summaries.of_groups(groups))
+    if (
+        not is_saved
+        and not isinstance(source, dict)
+        and (count := result.by_population.sizes["population"]) > 1
+    ):
+        terminal.warn(
+            f"All {count} populations of the book are valued on {args.mortality[0]}. To give each its own "
+            "table, write POPULATION=TABLE for each."
+        )
     if out:
         summary = result.summary(levels).rename_axis("risk")
         if result.value.size == 1:
@@ -37,7 +66,12 @@ def execute(args: Namespace, terminal: Terminal) -> None:
             summary.loc[["systematic", "stressed"], summary.columns[1:]] = float("nan")
         out.table("value.csv", summary.rename(columns={"lower": "lower_95", "upper": "upper_95"}))
         out.table("value_by_population.csv", risk_table(result.by_population, levels))
+        if groups is not None:
+            out.table("value_by_group.csv", groups)
+        if args.by_member:
+            out.table("value_by_member.csv", result.by())
         out.table("cash_flows.csv", risk_table(result.cash_flows, ()))
+        out.table("interest_sensitivity.csv", result.interest_sensitivity())
         out.figure("value.png", plot.value(result, level=max(levels)))
         out.finish(terminal)
 
@@ -49,13 +83,22 @@ def _forecast(args: Namespace, path: Path, terminal: Terminal) -> Forecast:
         refuse_flags(args, [*flags.FORECAST, "draws"], "cannot change a saved forecast. Give the fit instead")
         forecast = saved
     else:
-        last_year = int(saved.data["year"][-1])
-        year = last_year + 1 if args.valuation_year is None else args.valuation_year
-        youngest = int(read_book(args.book, year)[0]["age"].min())
-        horizon = max(1, year + max(0, last_age_read(saved.data, args.last_age) - youngest) - last_year)
-        forecast = saved.forecast(horizon, **given(args, "seed", "draws"), **forecast_options(args))
+        forecast = saved.forecast(
+            _horizon(args, saved), **given(args, "seed", "draws"), **forecast_options(args)
+        )
     terminal.show(summaries.of_forecast(forecast))
     return forecast
+
+
+def _horizon(args: Namespace, fit: Fit) -> int:
+    """The years that take the youngest member or spouse to the last age of the rates."""
+    last_year = int(fit.data["year"][-1])
+    when = ValuationDate.of(args.date, args.valuation_year, last_year + 1)
+    with noting_warnings(hold=True):  # the valuation reads the book again, and reports on it then
+        lives = read_members(args.book, when, 0, args.spouse_age_difference, **record_options(args)).lives
+    ages, born = (lives[[name, f"spouse_{name}"]].to_numpy() for name in ("age", "born"))
+    youngest = born[ages >= int(fit.data["age"][0])].max(initial=0)
+    return int(max(last_year + 1, when.time, youngest + last_age_read(fit.data, args.last_age))) - last_year
 
 
 def _tables(args: Namespace, terminal: Terminal) -> Any:
@@ -67,12 +110,4 @@ def _tables(args: Namespace, terminal: Terminal) -> Any:
         raise UsageError("MORTALITY is one saved file, one table, or POPULATION=TABLE for each population.")
     loaded = {population: tables.load(name) for population, name in unique("A table", named).items()}
     terminal.show("Mortality: " + ", ".join(f"{name} for {who or 'every life'}" for who, name in named))
-    if "" not in loaded:
-        return loaded
-    lives = read_book(args.book, args.valuation_year)[0]
-    if "population" in lives and (count := lives["population"].nunique()) > 1:
-        terminal.warn(
-            f"All {count} populations of the book are valued on {named[0][1]}. To give each its own table, "
-            "write POPULATION=TABLE for each."
-        )
-    return loaded[""]
+    return loaded.get("", loaded)

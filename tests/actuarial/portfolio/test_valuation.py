@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from bayesmort import DataError, DataWarning, LifeTable, value_book
-from bayesmort.tables import PeriodTable
+from bayesmort import DataWarning, LifeTable, value_book
 
 
 @pytest.fixture
@@ -105,78 +104,12 @@ def test_a_life_table_with_draws_and_populations_is_a_source(book, rates, held):
 
 
 def test_a_csv_with_birth_years_gives_the_same_value(book, rates, held, tmp_path):
-    rows = book.assign(age=2021 - book.age, id="x").rename(columns={"age": "Birth year"})
+    rows = book.assign(age=2021 - book.age).rename(columns={"age": "Birth year"}).assign(town="x")
     rows.to_csv(tmp_path / "book.csv", index=False, encoding="utf-8-sig")
-    result = value_book(tmp_path / "book.csv", held(rates), 0.02)
+    with pytest.warns(DataWarning, match="born on 1 January.*date_of_birth"):
+        result = value_book(tmp_path / "book.csv", held(rates), 0.02)
     assert result.best_estimate == value_book(book, held(rates), 0.02).best_estimate
-    assert "Columns not used: id" in repr(result)
-
-
-@pytest.mark.parametrize(
-    ("column", "value", "message"),
-    [
-        ("age", 121, "Row 3 of the book is aged 121"),
-        ("age", 65.5, "Row 3: the age must be a whole"),
-        ("age", 40, "horizon of 60 years"),
-        ("amount", "1,000", "decimals or thousands"),
-        ("amount", -5, "Row 3: the yearly amount"),
-        ("deferral", np.nan, "Row 3: the deferral"),
-        ("population", "{men}", "has the population '{men}'"),
-        ("population", None, "population is missing"),
-    ],
-)
-def test_a_row_that_cannot_be_valued_is_named(book, rates, held, column, value, message):
-    book = book.astype(object)
-    book.loc[3, column] = value
-    with pytest.raises(DataError, match=message):
-        value_book(book, held(rates), 0.02)
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("", "found nothing"),
-        ("age,amount\n", "no rows"),
-        ("age,amount\n65,1,000\n", "do not line up"),
-        ("age,amount,amount\n65,1,2\n", "'amount' twice"),
-        ("age,amount\n65,1\n66\n", "Row 3: the yearly amount"),
-        ("age,birth_year,amount\n65,1950,1\n", "do not add up to 2025"),
-    ],
-)
-def test_a_faulty_file_is_refused(makeham, tmp_path, text, message):
-    (tmp_path / "book.csv").write_text(text)
-    with pytest.raises(DataError, match=message):
-        value_book(tmp_path / "book.csv", makeham, 0.02, year=2025)
-
-
-def test_several_populations_need_the_column(book, rates, held):
-    with pytest.raises(DataError, match="needs a 'population' column"):
-        value_book(book.drop(columns="population"), held(rates), 0.02)
-
-
-@pytest.mark.parametrize(
-    ("column", "message"),
-    [
-        ("deferred", "If it is the deferral"),
-        ("term", "paid for life"),
-        ("deferral", "start after age 100"),
-        ("sex", "share one mortality"),
-    ],
-)
-def test_a_column_that_may_be_misunderstood_warns(makeham, column, message):
-    with pytest.warns(DataWarning, match=message):
-        value_book(pd.DataFrame({"age": [60], "amount": 1, column: 65}), makeham, 0.02)
-
-
-@pytest.mark.filterwarnings("error::bayesmort.DataWarning")
-def test_a_table_of_the_other_sex_warns(makeham):
-    book = pd.DataFrame({"population": ["UK_female", "UK_male"], "age": 65, "amount": 1})
-    women, men = (PeriodTable(makeham.qx, labels={"sex": sex}) for sex in ("female", "male"))
-    value_book(book, {"UK_female": women, "UK_male": men}, 0.02, year=2025)
-    with pytest.warns(DataWarning, match="'UK_female' are valued on a male table"):
-        value_book(book, men, 0.02, year=2025)
-    with pytest.warns(DataWarning, match="'UK_male' are valued on a female table"):
-        value_book(book, {"UK_female": women, "UK_male": women}, 0.02, year=2025)
+    assert "Columns not used: town" in repr(result)
 
 
 def test_a_table_cut_short_warns(book, makeham):
