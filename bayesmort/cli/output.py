@@ -16,11 +16,17 @@ from bayesmort.errors import DataWarning, warn
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
 from bayesmort.report.figures import png
+from bayesmort.report.tables import CHOSEN_ON, scores_by_quantity
 from bayesmort.validation import CrossValidation
 
 _BREAKDOWNS = ("age", "population", "fold", "horizon")
 FORECAST_FILES = ("forecast.csv", "predictive.csv", "indices.csv", "forecast.png")
-CV_FILES = ("scores.csv", "ranking.csv", "folds.csv", *(f"scores_by_{by}.csv" for by in _BREAKDOWNS))
+CV_FILES = (
+    "scores.csv",
+    "ranking.csv",
+    "folds.csv",
+    *(f"scores_by_{by}.csv" for by in (*_BREAKDOWNS, "quantity")),
+)
 
 
 def check_writable(path: Path, inputs: Iterable[str | None]) -> None:
@@ -85,7 +91,9 @@ class Folder:
 
     def scores(self, cv: CrossValidation) -> None:
         self.table("scores.csv", cv.scores())
-        self.table("ranking.csv", cv.compare())
+        self.table("scores_by_quantity.csv", pd.concat(scores_by_quantity(cv), names=["of"]))
+        chosen = cv.compare(of=CHOSEN_ON).drop(columns="weight").add_prefix(f"{CHOSEN_ON}_")
+        self.table("ranking.csv", cv.compare().join(chosen, how="right"))
         for by in _BREAKDOWNS:
             self.table(f"scores_by_{by}.csv", cv.scores(by))
         folds = cv.diagnostics

@@ -116,6 +116,12 @@ def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser
     cv = command(
         "cv", "DATA", "score models on years they have not seen", "a folder for cv.nc and the scores"
     )
+    cv.add_argument(
+        "--annuity-age",
+        type=int,
+        metavar="AGE",
+        help="of the annuity and life expectancy scored (default: 65)",
+    )
     flags.add_levels(cv, (0.8, 0.95), "of the intervals that are scored")
     flags.add_reading(cv)
     flags.add_fitting(cv, several=True)

@@ -29,7 +29,8 @@ def of_data(data: xr.Dataset, terminal: Terminal) -> str:
 
 
 def of_scores(cv: CrossValidation) -> str:
-    return _paragraph(f"Cross-validation: {sentences.folds(cv)}", [], tables.scores(cv))
+    rates = _paragraph(f"Cross-validation: {sentences.folds(cv)}", [], tables.scores(cv))
+    return rates if (values := tables.value_scores(cv)).empty else rates + _paragraph("", [], values)
 
 
 def of_fit(fit: Fit) -> str:

@@ -3,12 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 from scipy import special
 
 from bayesmort.data.dataset import observed_rates
@@ -21,7 +19,6 @@ from bayesmort.plot.selection import check_type, choose, choose_ages, pooled
 _COLOUR_LIMIT = 4
 _MAX_LAGS = 10
 _ROUNDING = 1e-3
-_NO_WEIGHT = "#999999"
 _POINTS: dict[str, Any] = {**fans.DOTS, "color": style.BLUE, "rasterized": True, "label": "_residuals"}
 _POINTS["markersize"] = 2.5
 
@@ -106,20 +103,10 @@ def predictive_check(
 
 
 def _heat_maps(panels: Panels, fit: Fit, values: xr.DataArray) -> tuple[str, str, str, str]:
-    ages, years, widths = (values[name].values for name in ("age", "year", "age_width"))
-    last = widths[-1] if np.isfinite(widths[-1]) else widths[-2] if len(widths) > 1 else 1
-    edges = np.append(years, years[-1] + 1) - 0.5, np.append(ages, ages[-1] + last)
-    colours = mpl.colormaps["RdBu_r"].with_extremes(bad=_NO_WEIGHT)
     for ax, cells in zip(panels.axes, values.values, strict=True):
-        mesh = ax.pcolormesh(
-            *edges, cells, cmap=colours, vmin=-_COLOUR_LIMIT, vmax=_COLOUR_LIMIT, rasterized=True
-        )
-        ax.grid(False)
-        style.whole_ticks(ax.xaxis)
-        style.whole_ticks(ax.yaxis)
+        mesh = fans.heat_map(ax, fit.data, values["year"].values, cells, "RdBu_r", _COLOUR_LIMIT)
     panels.colour_bar(mesh, "Scaled deviance residual", extend="both")
-    if values.isnull().any():
-        panels.key["Missing or not fitted"] = Patch(color=_NO_WEIGHT)
+    panels.marks |= fans.missing_key(values.values)
     note = "Red: more deaths than fitted. Patches and diagonals are patterns that the model misses"
     return "Residuals by age and year", "Year", "Age", note
 

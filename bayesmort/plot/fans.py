@@ -1,17 +1,20 @@
-"""The marks that plots are made of: a median inside its intervals, and observations."""
+"""The marks that plots are made of: a median inside its intervals, observations, and heat maps."""
 
 from collections.abc import Sequence
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
+import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from bayesmort.plot.style import GREY, percent, plain
+from bayesmort.plot.style import GREY, percent, plain, whole_ticks
 from bayesmort.summaries import describe
 
+_MISSING = "#999999"
 DOTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3, "markeredgewidth": 0}
 
 
@@ -82,6 +85,24 @@ def sample_paths(ax: Axes, x: Any, draws: np.ndarray, count: int, colour: str) -
 def divide(ax: Axes, at: float) -> None:
     """Mark where the data end."""
     ax.axvline(at, color=GREY, linewidth=0.7, linestyle=":", label="_end of data")
+
+
+def heat_map(
+    ax: Axes, data: xr.Dataset, years: np.ndarray, cells: np.ndarray, colours: str, limit: float
+) -> Any:
+    """Cells over (age, year), coloured about zero. An open age group is drawn as wide as the one below."""
+    ages, widths = data["age"].values, data["age_width"].values
+    last = widths[-1] if np.isfinite(widths[-1]) else widths[-2] if len(widths) > 1 else 1
+    edges = np.append(years, years[-1] + 1) - 0.5, np.append(ages, ages[-1] + last)
+    ax.grid(False)
+    whole_ticks(ax.xaxis)
+    whole_ticks(ax.yaxis)
+    scale = mpl.colormaps[colours].with_extremes(bad=_MISSING)
+    return ax.pcolormesh(*edges, cells, cmap=scale, vmin=-limit, vmax=limit, rasterized=True)
+
+
+def missing_key(cells: np.ndarray) -> dict[str, Artist]:
+    return {"Missing or not fitted": Patch(color=_MISSING)} if np.isnan(cells).any() else {}
 
 
 def gapped_line(ax: Axes, x: Any, values: np.ndarray, **style: Any) -> Line2D:

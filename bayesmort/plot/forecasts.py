@@ -64,7 +64,7 @@ def forecast(
     past = forecast.data["year"].values
     places = forecast.data.indexes["age"].get_indexer(list(ages))
     fitted = np.stack(
-        [np.median(slab[..., places], axis=0) for slab in _sweep(forecast, past, populations)], -1
+        [np.median(slab[..., places], axis=0) for slab in sweep(forecast, past, populations)], -1
     )
 
     panels = Panels([""] if together else populations, ax)
@@ -132,7 +132,7 @@ def cohort(
             )
     summaries = np.full((len(births), 1 + 2 * len(levels), len(populations), len(ages)), np.nan)
     years = range(max(first, min(births) + ages[0]), min(last, max(births) + ages[-1]) + 1)
-    for now, slab in zip(years, _sweep(forecast, years, populations), strict=True):
+    for now, slab in zip(years, sweep(forecast, years, populations), strict=True):
         for number, at in np.argwhere(np.add.outer(births, ages) == now):
             summaries[number, ..., at] = fans.quantiles(slab[..., closed[at]], levels)
     seen = observed_rates(data).sel(population=populations).values
@@ -173,7 +173,7 @@ def notes(forecast: Forecast, note: str) -> dict[str, str]:
     return {"note": note, "caution": style.caution(forecast.warnings)}
 
 
-def _sweep(forecast: Forecast, years: Any, populations: list[str]) -> Iterable[np.ndarray]:
+def sweep(forecast: Forecast, years: Any, populations: list[str]) -> Iterable[np.ndarray]:
     """Each year's fitted or forecast rates, over (draw, population, age)."""
     for slab in forecast.rate_surface().sweep(range(years[0], years[-1] + 1), populations):
         yield slab.values.reshape(-1, *slab.shape[2:])

@@ -16,6 +16,12 @@ from bayesmort.validation.splits import Fold
 
 _LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 _GROUPS = {"age": "Age", "population": "Population", "horizon": "Years ahead", "fold": "Fold", "year": "Year"}
+_QUANTITIES = {
+    "rates": "",
+    "log_rates": " of log rates",
+    "life_expectancy": " of life expectancy",
+    "annuity": " of the annuity",
+}
 _SCORES = {
     "crps": "Continuous ranked probability score",
     "sse": "Sum of squared errors",
@@ -60,6 +66,7 @@ def scores(
     cv: CrossValidation,
     score: str = "crps",
     *,
+    of: str = "rates",
     by: str | None = None,
     stacked: bool = False,
     ax: Axes | None = None,
@@ -72,6 +79,8 @@ def scores(
         From `bayesmort.cross_validate`.
     score
         Such as "crps", "mse", "mae", "mape", "coverage_95" or "interval_score_80".
+    of
+        "rates", "log_rates", "life_expectancy" or "annuity".
     by
         "age", "population", "horizon", "fold" or "year".
     stacked
@@ -81,7 +90,7 @@ def scores(
     """
     check_type(cv, CrossValidation, "bayesmort.cross_validate")
     check_choice("by", by, (None, *_GROUPS))
-    table = cv.scores(by, stacked=stacked)
+    table = cv.scores(by, of=of, stacked=stacked)
     check_choice("score", score, table.columns.drop(["cells", "mape_excluded"]))
     kind, _, level = (score, "", "") if score in _SCORES else score.rpartition("_")
     name, share = _SCORES[kind].format(level), kind in ("mape", "coverage")
@@ -96,7 +105,7 @@ def scores(
         wide = table[score].unstack("model")
         _lines(panels, wide, list(cv.models), sideways)
         # Errors grow a thousandfold with age, as the rates do.
-        if by == "age" and not share and (wide.min() > 0).all():
+        if by == "age" and of == "rates" and not share and (wide.min() > 0).all():
             style.log_scale(panel)
     if share:
         style.percent_ticks(panel.xaxis if sideways else panel.yaxis)
@@ -107,7 +116,7 @@ def scores(
     if kind == "mape" and (excluded := table["mape_excluded"].groupby("model").sum().max()):
         notes.append(f"{excluded:,.0f} cells with a rate of zero have no percentage error")
     return panels.finish(
-        f"Out-of-sample scores by {by or 'model'}",
+        f"Out-of-sample scores{_QUANTITIES[of]} by {by or 'model'}",
         *((name, None) if by is None or sideways else (_GROUPS[by], name)),
         note=". ".join(notes),
         caution=_caution(cv),
@@ -115,13 +124,18 @@ def scores(
 
 
 def calibration(
-    cv: CrossValidation, kind: str = "coverage", *, stacked: bool = False, ax: Axes | None = None
+    cv: CrossValidation,
+    kind: str = "coverage",
+    *,
+    of: str = "rates",
+    stacked: bool = False,
+    ax: Axes | None = None,
 ) -> Axes:
     """Whether each model's intervals held as many of the test cells as they claimed.
 
     Parameters
     ----------
-    cv, stacked, ax
+    cv, of, stacked, ax
         As for `scores`.
     kind
         "coverage" sets the share of cells inside each interval against its level. "pit" shows where in
@@ -130,13 +144,13 @@ def calibration(
     check_type(cv, CrossValidation, "bayesmort.cross_validate")
     check_choice("kind", kind, ("coverage", "pit"))
     if kind == "coverage":
-        table = cv.scores(levels=_LEVELS, stacked=stacked).dropna(how="all")
+        table = cv.scores(of=of, levels=_LEVELS, stacked=stacked).dropna(how="all")
         wide = table[[f"coverage_{level_label(level)}" for level in _LEVELS]].T.set_axis(_LEVELS)
         ideal = [0.0, 1.0]
         labels = "Level of the interval", "Share of observations inside"
         note = "Below the dashed line the intervals were too narrow, above it too wide"
     else:
-        cells, edges = cv.predictions(stacked=stacked), np.linspace(0, 1, 11)
+        cells, edges = cv.predictions(of=of, stacked=stacked), np.linspace(0, 1, 11)
         shares = {
             model: np.histogram(pit, edges)[0] / len(pit) for model, pit in cells.groupby("model")["pit"]
         }
@@ -150,7 +164,9 @@ def calibration(
     panel.set(xlim=(0, 1.01), ylim=(0, 1.01 if kind == "coverage" else None), xticks=np.linspace(0, 1, 11))
     style.percent_ticks(panel.xaxis)
     style.percent_ticks(panel.yaxis)
-    return panels.finish("Calibration", *labels, note=f"{note}. {_tested(cv)}", caution=_caution(cv))
+    return panels.finish(
+        f"Calibration{_QUANTITIES[of]}", *labels, note=f"{note}. {_tested(cv)}", caution=_caution(cv)
+    )
 
 
 def _bars(ax: Axes, values: pd.Series, share: bool, target: float | None) -> None:

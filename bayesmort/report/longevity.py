@@ -16,9 +16,9 @@ from bayesmort.data.dataset import rate_name
 from bayesmort.errors import DataError, DataWarning, Message, Option, OptionError, warn
 from bayesmort.forecasting import Forecast
 from bayesmort.forecasting.options import LONGEST_HORIZON
+from bayesmort.validation.life_values import PENSION_AGE
 
 LEFT_OUT = "Life expectancy and the annuity are left out"
-_USUAL_AGE = 65
 _TAILS = (0.95, 0.995)
 
 
@@ -54,13 +54,13 @@ class Valuation:
             warn(Message(LEFT_OUT, ". ", error), DataWarning)
             return None
         last_age = last_age_read(data, table_options.get("last_age"))
-        if age is None and ages[-1] < _USUAL_AGE:
-            warn(f"{LEFT_OUT}: the rates end at age {ages[-1]}, before {_USUAL_AGE}.", DataWarning)
+        if age is None and ages[-1] < PENSION_AGE:
+            warn(f"{LEFT_OUT}: the rates end at age {ages[-1]}, before {PENSION_AGE}.", DataWarning)
             return None
         if age is None:
-            age = max(_USUAL_AGE, int(ages[0]))
-            if age > _USUAL_AGE:
-                warn(f"The data start after age {_USUAL_AGE}, so the values are for age {age}.", DataWarning)
+            age = max(PENSION_AGE, int(ages[0]))
+            if age > PENSION_AGE:
+                warn(f"The data start after age {PENSION_AGE}, so the values are for age {age}.", DataWarning)
         if age not in ages:
             raise _outside("annuity_age", age, ages)
         if last_age < age:

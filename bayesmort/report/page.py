@@ -15,12 +15,17 @@ from bayesmort import __version__, plot
 from bayesmort.errors import DataWarning, warn
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
+from bayesmort.plot.trends import SPAN
 from bayesmort.report import sentences, tables
 from bayesmort.report.figures import png, width_on_page
 from bayesmort.report.longevity import Longevity
 from bayesmort.validation import CrossValidation
 
 _LIBRARIES = ("pymc", "nutpie", "numpy", "scipy")
+_VALUES_TESTED = (
+    "The table scores each test year's period life expectancy, and an annuity at 2% that one cohort draws "
+    "during the test years. Errors in one fold move together, so these are fewer trials than they seem. "
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,34 +120,42 @@ def _values(findings: Findings) -> list[_Section]:
 def _forecast(findings: Findings) -> _Section:
     forecast, fit = findings.forecast, findings.fit
     shocks = ", ".join(map(str, fit.shock_years))
+    span = min(SPAN, fit.data.sizes["year"])
     return _Section(
         "Forecast",
         sentences.improvement(forecast),
         note=sentences.forecast(forecast) + (f" Taken as passing shocks: {shocks}." if shocks else ""),
-        figures=[_figure("Observed and forecast death rates", partial(plot.forecast, forecast))],
+        figures=[
+            _figure("Observed and forecast death rates", partial(plot.forecast, forecast)),
+            _figure("Past and future improvement by age", partial(plot.improvement, forecast, span=span)),
+        ],
     )
 
 
 def _validation(findings: Findings) -> list[_Section]:
     if (cv := findings.cv) is None:
         return [_Section("Models compared", "Nothing was cross-validated, so the forecast is untested.")]
-    used = findings.used
+    used, values = findings.used, tables.value_scores(cv)
+    years = len(cv.folds[0].test)
     return [
         _Section(
             "Models compared",
             sentences.comparison(cv, used),
             table=tables.scores(cv),
             note=f"From {sentences.folds(cv)}. CRPS is the error of the whole forecast distribution and "
-            "MAE that of its mean, both in units of the death rate, so the oldest ages weigh most. "
-            "Lower is better.",
-            figures=[_figure("Forecast error on unseen years", partial(plot.scores, cv))],
+            "MAE that of its mean, both in the logarithm of the death rate, so 0.05 is about 5% and every "
+            "age counts alike. Lower is better.",
+            figures=[
+                _figure("Forecast error on unseen years", partial(plot.scores, cv, of=tables.CHOSEN_ON))
+            ],
         ),
         _Section(
             "Calibration",
             sentences.calibration(cv, used),
-            note=f"This tests single rates at most {len(cv.folds[0].test)} "
-            f"{'year' if len(cv.folds[0].test) == 1 else 'years'} ahead. An annuity rests on decades, "
-            "which these folds do not test.",
+            table=None if values.empty else values,
+            note=("" if values.empty else _VALUES_TESTED)
+            + f"These folds look at most {years} {'year' if years == 1 else 'years'} ahead. An annuity for "
+            "life rests on decades, which they do not test.",
             figures=[_figure("How often the intervals held what happened", partial(plot.calibration, cv))],
         ),
     ]

@@ -10,6 +10,7 @@ from bayesmort.data.dataset import describe_data
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
 from bayesmort.report.longevity import Longevity
+from bayesmort.report.tables import CHOSEN_ON
 from bayesmort.validation import CrossValidation
 
 _SOURCES = {
@@ -54,7 +55,7 @@ def convergence(fit: Fit) -> str:
 
 
 def comparison(cv: CrossValidation, used: str) -> str:
-    ranking = cv.compare()
+    ranking = cv.compare(of=CHOSEN_ON)
     if len(ranking) == 1:
         return f"Only {used} was scored, so nothing shows whether another model would do better."
     best, second = ranking.index[:2]
@@ -67,7 +68,7 @@ def comparison(cv: CrossValidation, used: str) -> str:
         weight = "That is within twice its standard error, and may be chance."
     choice = f"The forecast uses {used}" + ("." if used == best else f", since {best} is only a baseline.")
     return (
-        f"The {best} model forecast the unseen years best, with an error (CRPS) "
+        f"The {best} model forecast the unseen years best, with an error (CRPS of log rates) "
         f"{gap / ranking.loc[second, 'crps']:.1%} below that of {second}. {weight} {choice}"
     )
 

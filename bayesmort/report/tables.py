@@ -1,27 +1,56 @@
 """Small tables of formatted text, for the terminal and the page alike."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
+from bayesmort.errors import DataError
 from bayesmort.report.longevity import Longevity
 from bayesmort.validation import CrossValidation
+from bayesmort.validation.result import QUANTITIES
+
+# On the scale of the rates, the few oldest ages would decide between the models.
+CHOSEN_ON = "log_rates"
+_VALUES = {"life_expectancy": "life expectancy", "annuity": "annuity"}
 
 
 def scores(cv: CrossValidation) -> pd.DataFrame:
     """The models from best to worst."""
-    ranking = cv.compare()
-    pooled = cv.scores().loc[ranking.index]
+    ranking = cv.compare(of=CHOSEN_ON)
+    pooled = cv.scores(of=CHOSEN_ON).loc[ranking.index]
     behind = [
-        "best" if rank == 1 else f"{difference:.2e}" + ("" if np.isnan(error) else f" ± {error:.1e}")
+        "best" if rank == 1 else f"{difference:.4f}" + ("" if np.isnan(error) else f" ± {error:.4f}")
         for rank, difference, error in ranking[["rank", "difference", "se"]].itertuples(index=False)
     ]
-    columns = {"CRPS": pooled["crps"].map("{:.3e}".format)}
+    columns = {"CRPS of log rates": pooled["crps"].map("{:.4f}".format)}
     if len(ranking) > 1:
         columns["behind (± se)"] = pd.Series(behind, ranking.index)
-    columns["MAE"] = pooled["mae"].map("{:.3e}".format)
+    columns["MAE"] = pooled["mae"].map("{:.4f}".format)
     for level in cv.levels:
         columns[f"{100 * level:g}% covers"] = pooled[f"coverage_{100 * level:g}"].map("{:.1%}".format)
     return pd.DataFrame(columns)
+
+
+def scores_by_quantity(cv: CrossValidation) -> dict[str, pd.DataFrame]:
+    """The scores of each quantity that the data allow."""
+    found = {}
+    for of in QUANTITIES:
+        with suppress(DataError):
+            found[of] = cv.scores(of=of)
+    return found
+
+
+def value_scores(cv: CrossValidation) -> pd.DataFrame:
+    """The error in life expectancy and in the annuity, and how many of them the widest interval held."""
+    columns = {}
+    for of, pooled in scores_by_quantity(cv).items():
+        if of in _VALUES:
+            columns[f"CRPS of {_VALUES[of]}"] = _formatted(pooled["crps"], "{:.3g}")
+            for level in sorted(cv.levels)[-1:]:
+                held = _formatted(pooled[f"coverage_{100 * level:g}"] * pooled["cells"], "{:.0f}")
+                columns[f"{100 * level:g}% covers {_VALUES[of]}"] = held + f" of {pooled['cells'].max():.0f}"
+    return pd.DataFrame(columns, cv.compare(of=CHOSEN_ON).index)
 
 
 def longevity(values: Longevity) -> pd.DataFrame:

@@ -26,6 +26,7 @@ from bayesmort.models import Model, Prior
 from bayesmort.models.solving import Settings
 from bayesmort.validation.checkpoint import Checkpoint
 from bayesmort.validation.fold_results import Finished, FoldResults, Outcome
+from bayesmort.validation.life_values import valued_ages
 from bayesmort.validation.predictions import PROBABILITIES
 from bayesmort.validation.result import STACKED, CrossValidation
 from bayesmort.validation.running import as_executor, run_tasks
@@ -45,6 +46,7 @@ def cross_validate(
     method: str = "nuts",
     seed: int | None = None,
     levels: Iterable[float] = (0.8, 0.95),
+    annuity_age: int | None = None,
     executor: Executor | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     shock_years: Iterable[int] = (),
@@ -75,6 +77,9 @@ def cross_validate(
         The same seed gives the same scores, whatever the executor.
     levels
         The probabilities of the intervals that are scored by default.
+    annuity_age
+        The age at which life expectancy and the annuity are scored. By default 65, or the first age if
+        the data do not cover 65.
     executor
         Any `concurrent.futures` executor, or a Dask client, to spread the models and folds over, each on
         one core. By default they run on local processes, or in this one if there is little to do.
@@ -108,12 +113,13 @@ def cross_validate(
     splits = folds(data["year"].values, train, horizon, window, step)
     executor = as_executor(executor)
     sampler = Settings(method, draws, chains, tune, thin, target_accept)
+    age = None if annuity_age is None else valued_ages(data, annuity_age).start
     kept = None if checkpoint is None else Checkpoint(checkpoint)
     sources = sources if sources is None or isinstance(sources, str) else list(sources)
     forecast = {"dynamics": dynamics, "jump_off": jump_off, "sources": sources}
     forecast["transient_shocks"] = transient_shocks
     seed = check_seed(kept.seed if seed is None and kept else seed)
-    plan = Plan(sampler, seed, check_shock_years(shock_years, data), forecast)
+    plan = Plan(sampler, seed, check_shock_years(shock_years, data), forecast, age)
     _check_run(data, labelled, splits, plan)
     warn_of_unused(sampler, labelled)
     tasks = {

@@ -10,7 +10,7 @@ from typing import Any
 import xarray as xr
 
 from bayesmort import __version__, storage
-from bayesmort.errors import DataError, Message, Option
+from bayesmort.errors import DataError, DataWarning, Message, Option, warn
 from bayesmort.models import Model
 from bayesmort.models.registry import to_json
 from bayesmort.validation.fold_results import Finished, Outcome, outcome_from_record
@@ -47,10 +47,10 @@ class Checkpoint:
         }
         self._run = _as_saved(run)
         self._models = _as_saved({label: to_json(model) for label, model in models.items()})
-        found = {}
+        found, earlier = {}, 0
         for record in self._kept:
             saved, label = record.settings, record.settings["label"]
-            differing = [part for part, value in self._run.items() if saved["run"].get(part) != value]
+            differing = [part for part, value in self._run.items() if saved["run"].get(part, value) != value]
             if self._models.get(label, saved["asked"]) != saved["asked"]:
                 differing.append(f"the model {label!r}")
             if differing:
@@ -60,6 +60,13 @@ class Checkpoint:
                 )
             if label in models:
                 found[label, saved["fold"]] = outcome_from_record(record)
+                earlier += "annuity_age" not in saved["run"]
+        if earlier:
+            warn(
+                f"{earlier} folds in {self.folder} were made by the first release, whose forecasts differ "
+                "and which scored only rates. To run them again, choose another checkpoint folder.",
+                DataWarning,
+            )
         self.folder.mkdir(parents=True, exist_ok=True)
         storage.check_target(self.folder / "fold.nc")
         return found

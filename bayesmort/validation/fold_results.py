@@ -13,6 +13,9 @@ from bayesmort.forecasting.options import Options
 from bayesmort.inference.diagnostics import Diagnostics
 from bayesmort.inference.estimate import Estimate
 
+# The quantities that a fold predicts, and their groups in a file.
+_GROUPS = {"rates": "prediction", "life_expectancy": "life_expectancy", "annuity": "annuity"}
+
 
 @dataclass(frozen=True, eq=False)
 class Finished:
@@ -21,7 +24,7 @@ class Finished:
     diagnostics: Diagnostics
     estimate: Estimate
     options: Options
-    prediction: xr.Dataset
+    predictions: dict[str, xr.Dataset]
     warnings: tuple[Message, ...]
     restored: bool = False
 
@@ -33,7 +36,8 @@ class Finished:
             "diagnostics": asdict(self.diagnostics),
             "warnings": self.warnings,
         }
-        return storage.Record(settings, {**fitted.groups, "prediction": self.prediction})
+        groups = {_GROUPS[of]: prediction for of, prediction in self.predictions.items()}
+        return storage.Record(settings, fitted.groups | groups)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +66,7 @@ def outcome_from_record(record: storage.Record) -> Outcome:
         Diagnostics(**saved["diagnostics"]),
         Estimate.from_record(record),
         Options.from_json(saved["options"]),
-        record.groups["prediction"],
+        {of: record.groups[group] for of, group in _GROUPS.items() if group in record.groups},
         warnings,
         restored=True,
     )
@@ -95,8 +99,8 @@ class FoldResults:
             raise ValueError(f"Fold {fold} of {model} failed: {outcome.error}")
         return outcome
 
-    def predictions(self, fold: int) -> list[xr.Dataset]:
-        return [self.finished(model, fold).prediction for model in self.models]
+    def predictions(self, fold: int, of: str = "rates") -> list[xr.Dataset]:
+        return [self.finished(model, fold).predictions[of] for model in self.models]
 
     def table(self) -> pd.DataFrame:
         keys = [(label, fold) for label in self.labels for fold in self.numbers]

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
+from bayesmort.data.dataset import observed_rates
 from bayesmort.summaries import quantiles
 
 PROBABILITIES = np.arange(1, 200) / 200
@@ -30,9 +31,7 @@ def mixture(members: Sequence[xr.Dataset], weights: np.ndarray, rng: np.random.G
     and the rounding of the running sum chooses. Tied atoms are therefore always added heaviest first, which
     makes that sum the same on every processor and for every order of the members.
     """
-    # The outermost quantiles also stand for the tails beyond them.
-    kept = members[0]["probability"].values
-    masses = np.outer(weights, np.diff([0, *(kept[1:] + kept[:-1]) / 2, 1])).ravel()
+    masses = np.outer(weights, _masses(members[0])).ravel()
     heaviest = np.argsort(-masses, kind="stable")
     atoms = np.concatenate([member["quantiles"].values for member in members], axis=-1)[..., heaviest]
     order = np.argsort(atoms, axis=-1, kind="stable")
@@ -46,6 +45,26 @@ def mixture(members: Sequence[xr.Dataset], weights: np.ndarray, rng: np.random.G
     return _dataset(observed, np.asarray(mean), crps, pit, mixed)
 
 
+def on_log_scale(prediction: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
+    """The prediction of the log rates, from the kept quantiles.
+
+    A zero has no logarithm, and to leave out the cells without deaths would favour high forecasts. Predicted
+    and observed rates are therefore raised to that of half a death, which keeps the scores proper. Without
+    exposures, half of the population's least positive rate stands in for that.
+    """
+    if "exposure" in data:
+        floor = 0.5 / data["exposure"].where(data["exposure"] > 0)
+    else:
+        rates = observed_rates(data)
+        floor = 0.5 * rates.where(rates > 0).min(["age", "year"]).broadcast_like(rates)
+    observed = prediction["observed"]
+    least = floor.sel({dim: observed[dim].values for dim in observed.dims}).transpose(*observed.dims).values
+    atoms = np.log(np.maximum(prediction["quantiles"].values, least[..., None]))
+    observed, masses = observed.copy(data=np.log(np.maximum(observed.values, least))), _masses(prediction)
+    crps = _crps(atoms - observed.values[..., None], masses)
+    return _dataset(observed, atoms @ masses, crps, prediction["pit"].values, atoms)
+
+
 def quantile(prediction: xr.Dataset, probability: float) -> np.ndarray:
     """A kept quantile, or a straight line between the two nearest."""
     kept, table = prediction["probability"].values, prediction["quantiles"].values
@@ -54,15 +73,24 @@ def quantile(prediction: xr.Dataset, probability: float) -> np.ndarray:
     return lower + (upper - lower) * (place % 1)
 
 
+def _masses(prediction: xr.Dataset) -> np.ndarray:
+    """The probability that each kept quantile stands for. The outermost include the tails beyond them."""
+    kept = prediction["probability"].values
+    return np.diff([0, *(kept[1:] + kept[:-1]) / 2, 1])
+
+
+def _crps(errors: np.ndarray, masses: np.ndarray) -> np.ndarray:
+    """The CRPS of sorted atoms less the observation, as twice the integral of the quantile loss."""
+    return 2 * (masses * errors * ((errors > 0) - masses.cumsum(-1) + masses / 2)).sum(-1)
+
+
 def _crps_and_pit(
     ordered: np.ndarray, masses: np.ndarray, observed: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The CRPS of sorted atoms, as twice the integral of the quantile loss, and the randomised PIT."""
     errors = ordered - observed[..., None]
-    crps = 2 * (masses * errors * ((errors > 0) - masses.cumsum(-1) + masses / 2)).sum(-1)
     # Ties, as at zero deaths, are broken at random so that a calibrated PIT is uniform.
     pit = (masses * (errors < 0)).sum(-1) + rng.random(observed.shape) * (masses * (errors == 0)).sum(-1)
-    return crps, np.where(np.isnan(observed), np.nan, np.minimum(pit, 1))
+    return _crps(errors, masses), np.where(np.isnan(observed), np.nan, np.minimum(pit, 1))
 
 
 def _dataset(

@@ -33,13 +33,19 @@ from bayesmort.models import Model
 from bayesmort.models.registry import from_json, to_json
 from bayesmort.validation import scores
 from bayesmort.validation.fold_results import FoldResults, outcome_from_record
-from bayesmort.validation.predictions import mixture
+from bayesmort.validation.life_values import valued_ages
+from bayesmort.validation.predictions import mixture, on_log_scale
 from bayesmort.validation.splits import Fold
 from bayesmort.validation.stacking import Weights, learn_weights, stacked_forecast
 from bayesmort.validation.task import Plan
 
 STACKED = "stacked"
+QUANTITIES = ("rates", "log_rates", "life_expectancy", "annuity")
 _GROUPINGS = ("age", "population", "fold", "horizon", "year")
+_NOTHING_OBSERVED = {
+    "life_expectancy": "Every test year has a missing rate at an age that the life expectancy needs.",
+    "annuity": "In every fold, a rate is missing for the annuity's cohort.",
+}
 
 
 class CrossValidation(Displayed):
@@ -87,21 +93,28 @@ class CrossValidation(Displayed):
     ) -> None:
         self.data, self.models, self.folds, self.levels, self.seed = data, models, folds, levels, plan.seed
         self._plan, self._results, self._saved_weights = plan, results, weights
+        self._predictions: dict[tuple[str, str, int], xr.Dataset] = {}
 
     def scores(
         self,
         by: str | Iterable[str] | None = None,
         *,
+        of: str = "rates",
         levels: Iterable[float] | None = None,
         mape: str = "observed",
         stacked: bool = False,
     ) -> pd.DataFrame:
-        """Scores of the posterior predictive on the scale of the data, pooled over the test cells.
+        """Scores of the posterior predictive distribution, pooled over the test cells.
 
         Parameters
         ----------
         by
             None for a row a model; or "age", "population", "fold", "horizon", "year", or a list of them.
+        of
+            "rates" on the scale of the data, where the oldest ages weigh most; "log_rates"; the period
+            "life_expectancy" in each test year; or an "annuity" of 1 a year in advance at 2%, on the rates
+            that one cohort meets during the test years. The last two start at the `annuity_age` of
+            `cross_validate`, and stop at the last age of the data or at 100.
         levels
             The intervals to score, up to 0.99.
         mape
@@ -122,20 +135,20 @@ class CrossValidation(Displayed):
             check_choice("by", group, _GROUPINGS)
         check_choice("mape", mape, ("observed", "predicted"))
         levels = self.levels if levels is None else scores.check_score_levels(levels)
-        cells = self.predictions(levels=levels, stacked=stacked)
+        cells = self.predictions(of=of, levels=levels, stacked=stacked)
         keys = [cells[key] for key in dict.fromkeys(["model", *groups])]
         table = scores.pool(scores.cell_losses(cells, levels, mape), keys)
         return table if groups else table.reindex([*self.models, *[STACKED] * stacked])
 
-    def compare(self, score: str = "crps", *, stacked: bool = False) -> pd.DataFrame:
+    def compare(self, score: str = "crps", *, of: str = "rates", stacked: bool = False) -> pd.DataFrame:
         """The models from best to worst, with each one's distance from the best and its standard error.
 
         Parameters
         ----------
         score
             "crps", "mse", "mae", "mape" or an interval score such as "interval_score_95".
-        stacked
-            Whether to add the stacked forecast, each fold of which is weighted by earlier years only.
+        of, stacked
+            As for `scores`.
 
         Returns
         -------
@@ -143,22 +156,25 @@ class CrossValidation(Displayed):
             rank, the score, its difference from the best, the standard error `se` of that difference, and
             the stacking weight. Years and folds, not cells, are the units of evidence for `se`.
         """
-        cells = self.predictions(stacked=stacked)
+        cells = self.predictions(of=of, stacked=stacked)
         losses = scores.cell_losses(cells, self.levels, "observed")
         check_choice("score", score, [name for name in losses if not name.startswith(("coverage", "width"))])
         table = scores.ranking(cells, losses[score])
         failed = [label for label in self.models if label not in table.index]
         return table.reindex([*table.index, *failed]).rename_axis("model").assign(weight=self.weights)
 
-    def predictions(self, *, levels: Iterable[float] | None = None, stacked: bool = False) -> pd.DataFrame:
+    def predictions(
+        self, *, of: str = "rates", levels: Iterable[float] | None = None, stacked: bool = False
+    ) -> pd.DataFrame:
         """A row for each model, fold and observed test cell, with its interval, residual, PIT value and CRPS.
 
         A fold in which a model failed is left out for all, so that they are compared on the same cells.
         """
         levels = self.levels if levels is None else scores.check_score_levels(levels)
-        cells = self._cells(levels, stacked)
+        check_choice("of", of, QUANTITIES)
+        cells = self._cells(of, levels, stacked)
         if cells.empty:
-            reason = self._results.problems or "No test cell is observed."
+            reason = self._results.problems or _NOTHING_OBSERVED.get(of, "No test cell is observed.")
             raise DataError("No fold can be scored. ", reason)
         self._results.announce_problems()
         return cells
@@ -184,7 +200,7 @@ class CrossValidation(Displayed):
         with noting_warnings(hold=True):  # The outcome holds these already.
             projection.check()
         with noting_warnings() as changes:
-            if outcome.restored and not _predicts(projection, outcome.prediction):
+            if outcome.restored and not _predicts(projection, outcome.predictions["rates"]):
                 warn(
                     f"These are not the draws that were scored in fold {fold} of {model}: those were "
                     "simulated by another version. predictions() has the figures that were scored.",
@@ -246,36 +262,48 @@ class CrossValidation(Displayed):
         }
         storage.write(path, "cross-validation", storage.Record(settings, groups))
 
-    def _cells(self, levels: tuple[float, ...], stacked: bool) -> pd.DataFrame:
-        results = self._results
-        predictions = {
-            (model, fold): results.finished(model, fold).prediction
-            for model in results.models
-            for fold in results.folds
+    def _cells(self, of: str, levels: tuple[float, ...], stacked: bool) -> pd.DataFrame:
+        tables = {
+            (model, fold): scores.cell_table(
+                self._prediction(of, model, fold), self.folds[fold - 1].train[-1], levels
+            )
+            for model in self._results.models + [STACKED] * stacked
+            for fold in self._results.folds
         }
-        if stacked:
-            predictions |= {(STACKED, fold): mixed for fold, mixed in self._stacked.items()}
-        if not predictions:
+        if not tables:
             return pd.DataFrame()
-        tables = {key: scores.cell_table(prediction, levels) for key, prediction in predictions.items()}
         return (
             pd.concat(tables, names=["model", "fold"]).reset_index(["model", "fold"]).reset_index(drop=True)
         )
 
+    def _prediction(self, of: str, model: str, fold: int) -> xr.Dataset:
+        if (key := (of, model, fold)) not in self._predictions:
+            self._predictions[key] = self._predict(*key)
+        return self._predictions[key]
+
+    def _predict(self, of: str, model: str, fold: int) -> xr.Dataset:
+        if of == "log_rates":
+            return on_log_scale(self._prediction("rates", model, fold), self._prepared)
+        if model == STACKED:
+            weights, rng = np.array(self._weights.by_fold[fold - 1]), np.random.default_rng([self.seed, fold])
+            return mixture([self._prediction(of, each, fold) for each in self._results.models], weights, rng)
+        if of not in (kept := self._results.finished(model, fold).predictions):
+            valued_ages(self._prepared, self._plan.annuity_age)  # This raises if the ages are the reason.
+            raise DataError(
+                f"Fold {fold} of {model} was saved by the first release, which kept no joint draws, so only "
+                "its rates and log rates can be scored. Run the cross-validation again."
+            )
+        return kept[of]
+
+    @cached_property
+    def _prepared(self) -> xr.Dataset:
+        """All the years, with the ages grouped as the models group them."""
+        with noting_warnings(hold=True):  # The folds have given these already.
+            return self.models[self._results.models[0]].prepare_data(self.data)
+
     @cached_property
     def _weights(self) -> Weights:
         return self._saved_weights or learn_weights(self._results, self.folds, self._plan.shock_years)
-
-    @cached_property
-    def _stacked(self) -> dict[int, xr.Dataset]:
-        return {
-            fold: mixture(
-                self._results.predictions(fold),
-                np.array(self._weights.by_fold[fold - 1]),
-                np.random.default_rng([self.seed, fold]),
-            )
-            for fold in self._results.folds
-        }
 
     def _overview(self) -> Overview:
         first, last = self.folds[0], self.folds[-1]
@@ -286,7 +314,7 @@ class CrossValidation(Displayed):
             "method": f"{self._plan.sampler.method} (seed {self.seed})",
         }
         table = None
-        if not (cells := self._cells(self.levels, False)).empty:
+        if not (cells := self._cells("rates", self.levels, False)).empty:
             table = scores.pool(scores.cell_losses(cells, self.levels, "observed"), [cells["model"]])
             table = table.filter(regex="^(mse|mae|mape|crps|coverage_.*)$").sort_values("crps")
         return Overview("Cross-validation", facts, self.warnings, table)

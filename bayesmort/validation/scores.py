@@ -17,8 +17,8 @@ def check_score_levels(levels: object) -> tuple[float, ...]:
     return checked
 
 
-def cell_table(prediction: xr.Dataset, levels: tuple[float, ...]) -> pd.DataFrame:
-    """A row for each observed test cell of one model and fold."""
+def cell_table(prediction: xr.Dataset, origin: int, levels: tuple[float, ...]) -> pd.DataFrame:
+    """A row for each observed test cell of one model and fold, whose last training year is `origin`."""
     columns = {name: prediction[name].values for name in ("observed", "mean")}
     columns["median"] = quantile(prediction, 0.5)
     for level in levels:
@@ -33,7 +33,7 @@ def cell_table(prediction: xr.Dataset, levels: tuple[float, ...]) -> pd.DataFram
     places = dict(zip(DIMS, np.nonzero(seen), strict=True))
     labels = {dim: prediction[dim].values[at] for dim, at in places.items()}
     values = {name: column[seen] for name, column in columns.items()}
-    return pd.DataFrame({**labels, "horizon": places["year"] + 1, **values})
+    return pd.DataFrame({**labels, "horizon": labels["year"] - origin, **values})
 
 
 def cell_losses(cells: pd.DataFrame, levels: tuple[float, ...], mape: str) -> pd.DataFrame:
@@ -73,26 +73,30 @@ def ranking(cells: pd.DataFrame, losses: pd.Series) -> pd.DataFrame:
     wide = cells.assign(loss=losses).pivot(index=places, columns="model", values="loss").dropna()
     means = wide.mean().reindex(cells["model"].unique()).sort_values(kind="stable")
     differences = wide[means.index].sub(wide[means.index[0]], axis=0)
+    # An annuity is labelled with its last year, but depends on every year since the origin.
+    starts = (cells["year"] - cells["horizon"] + 1).groupby(cells["fold"]).min()
     table = {
         "rank": range(1, len(means) + 1),
         losses.name: means,
         "difference": differences.mean(),
-        "se": [standard_error(differences[model]) for model in means.index],
+        "se": [standard_error(differences[model], starts) for model in means.index],
     }
     return pd.DataFrame(table, means.index)
 
 
-def standard_error(differences: pd.Series) -> float:
+def standard_error(differences: pd.Series, starts: pd.Series | None = None) -> float:
     """The standard error of the mean of differences that are indexed by fold and year.
 
     Cells of one year move together, and so do the years that are forecast from one origin. The result is
     the larger of a Newey-West estimate over the years, and one clustered by overlapping folds.
+    `starts` gives each fold's first test year, if the index lacks it.
     """
     sums = (differences - differences.mean()).groupby(["fold", "year"]).sum()
     if (by_year := sums.groupby("year").sum()).size < 2:
         return float("nan")
     spans = sums.reset_index().groupby("fold")["year"].agg(["min", "max"])
-    first, last, years = spans["min"].to_numpy(), spans["max"].to_numpy(), by_year.index.to_numpy()
+    first = (spans["min"] if starts is None else starts[spans.index]).to_numpy()
+    last, years = spans["max"].to_numpy(), by_year.index.to_numpy()
     lags = min((last - first).max() + 1, len(years) // 2)
     nearby = np.maximum(1 - abs(years - years[:, None]) / lags, 0)
     overlapping = (first <= last[:, None]) & (last >= first[:, None])

@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayesmort.data.dataset import describe_cells, observed_rates
 from bayesmort.data.readiness import FEWEST_YEARS
-from bayesmort.errors import DataWarning, noting_warnings, warn
+from bayesmort.errors import DataError, DataWarning, noting_warnings, warn
 from bayesmort.fitting import estimate_of
 from bayesmort.fitting.api import fit_with
 from bayesmort.forecasting.options import Options, check_options
@@ -17,6 +17,7 @@ from bayesmort.inference.threads import one_thread
 from bayesmort.models import Model
 from bayesmort.models.solving import Settings
 from bayesmort.validation.fold_results import Failed, Finished, Outcome
+from bayesmort.validation.life_values import LifeValues
 from bayesmort.validation.predictions import from_draws
 from bayesmort.validation.splits import Fold
 
@@ -32,6 +33,7 @@ class Plan:
     seed: int
     shock_years: tuple[int, ...]
     forecast: dict[str, Any]
+    annuity_age: int | None = None
 
     def sampler_for(self, model: Model, **running: Any) -> Settings:
         """The settings that this model reads. The others are meant for other models, and need no warning."""
@@ -46,12 +48,17 @@ class Plan:
             "seed": self.seed,
             "shock_years": self.shock_years,
             "forecast": self.forecast,
+            "annuity_age": self.annuity_age,
         }
 
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> "Plan":
         return cls(
-            Settings(**saved["sampler"]), saved["seed"], tuple(saved["shock_years"]), saved["forecast"]
+            Settings(**saved["sampler"]),
+            saved["seed"],
+            tuple(saved["shock_years"]),
+            saved["forecast"],
+            saved.get("annuity_age"),
         )
 
 
@@ -87,11 +94,11 @@ class Task:
                 fit = fit_with(training, self.model, sampler, options.seed, shock_years)
                 projection = Projection(estimate_of(fit).thinned(FORECAST_DRAWS), options)
                 projection.check()
-                prediction = _scored(projection, self.model.prepare_data(test))
+                predictions = _scored(projection, self.model.prepare_data(test), self.plan.annuity_age)
             except Exception as error:  # One bad fold must not cost the others. The result reports it.
                 return Failed.by(error, tuple(dict.fromkeys(messages)))
         warnings = tuple(dict.fromkeys(messages))
-        return Finished(fit.diagnostics, projection.estimate, options, prediction, warnings)
+        return Finished(fit.diagnostics, projection.estimate, options, predictions, warnings)
 
     def with_enough_history(self) -> tuple[xr.Dataset, xr.Dataset]:
         """Both periods, without the populations whose data start too late for this fold."""
@@ -108,15 +115,20 @@ class Task:
         return self.training.isel(population=enough), self.test.isel(population=enough)
 
 
-def _scored(projection: Projection, test: xr.Dataset) -> xr.Dataset:
+def _scored(projection: Projection, test: xr.Dataset, age: int | None) -> dict[str, xr.Dataset]:
     observed = _usable_rates(test).reset_coords(drop=True).drop_attrs()
     if (missing := observed.isnull() & (test.get("weight", 1) != 0)).any():
         warn(f"Test cells without a rate are not scored, at {describe_cells(missing)}.", DataWarning)
     draws = projection.sweep(projection.years, np.arange(test.sizes["population"]), predictive=True)
-    prediction = from_draws(draws, observed, projection.options.rng(_TIES_STREAM))
-    if not np.isfinite(prediction["mean"]).all():
+    try:
+        values = LifeValues(test, observed, age)
+    except DataError:  # The ages make no life table. The result says so if its values are asked for.
+        values = None
+    rng = projection.options.rng(_TIES_STREAM)
+    rates = from_draws(values.collect(draws) if values else draws, observed, rng)
+    if not np.isfinite(rates["mean"]).all():
         raise FloatingPointError("the forecast is not finite")
-    return prediction
+    return {"rates": rates, **(values.predictions(rng) if values else {})}
 
 
 def _usable_rates(data: xr.Dataset) -> xr.DataArray:

@@ -32,7 +32,11 @@ def test_the_scores_are_the_librarys_and_the_best_model_is_fitted(done):
         )
     written = pd.read_csv(out / "scores.csv", index_col="model")
     np.testing.assert_allclose(written, cv.scores().astype(float))
-    assert fit.model.name == written["crps"].idxmin()
+    quantities = pd.read_csv(out / "scores_by_quantity.csv", index_col=["of", "model"])
+    np.testing.assert_allclose(quantities.loc["annuity"], cv.scores(of="annuity").astype(float))
+    ranking = pd.read_csv(out / "ranking.csv", index_col="model")
+    assert fit.model.name == cv.scores(of="log_rates")["crps"].idxmin() == ranking.index[0]
+    np.testing.assert_allclose(ranking["crps"], written["crps"][ranking.index])
 
 
 def test_the_forecast_is_the_librarys_and_as_long_as_asked(done):

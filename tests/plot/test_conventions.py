@@ -31,6 +31,7 @@ def calls(denmark, cv):
         "data": (2, lambda **ax: bm.plot.data(data, **ax)),
         "folds": (1, lambda **ax: bm.plot.folds(cv, **ax)),
         "forecast": (2, lambda **ax: bm.plot.forecast(forecast, **ax)),
+        "improvement": (2, lambda **ax: bm.plot.improvement(forecast, **ax)),
         "indices": (1, lambda **ax: bm.plot.indices(forecast, **ax)),
         "life_expectancy": (1, lambda **ax: bm.plot.life_expectancy(forecast, **ax)),
         "map": (1, lambda **ax: bm.plot.map({"Madrid": 1}, title=AWKWARD[0], label=AWKWARD[1], **ax)),

@@ -54,7 +54,7 @@ def test_ages_with_a_gap_are_not_valued(data):
 
 
 def test_the_sentences_quote_the_scores(cv):
-    scores = cv.scores().sort_values("crps")
+    scores = cv.scores(of="log_rates").sort_values("crps")
     best, second = scores.index
     assert f"The {best} model" in sentences.comparison(cv, best)
     assert f"{1 - scores['crps'][best] / scores['crps'][second]:.1%} below" in sentences.comparison(cv, best)

@@ -180,7 +180,7 @@ UNUSED_BY_MLE = {"draws": 50, "chains": 2, "tune": 50, "thin": 2, "target_accept
 
 @pytest.mark.filterwarnings("ignore::bayesmort.ForecastWarning")
 def test_every_option_changes_the_scores_or_says_that_it_does_not(data, quick):
-    elsewhere = {"data", "models", "method", "priors", "executor", "checkpoint", "progress"}
+    elsewhere = {"annuity_age", "data", "models", "method", "priors", "executor", "checkpoint", "progress"}
     assert set(inspect.signature(bm.cross_validate).parameters) == {*CHANGES, *UNUSED_BY_MLE, *elsewhere}
     usual = quick(data).scores()
     assert [

@@ -16,6 +16,7 @@ from bayesmort.cli.source import read_data
 from bayesmort.cli.terminal import Terminal
 from bayesmort.inference.threads import available_cores
 from bayesmort.models import Model
+from bayesmort.report.tables import CHOSEN_ON
 from bayesmort.validation import CrossValidation, cross_validate
 
 _FILES = ("cv.nc", *CV_FILES, "scores.png", "calibration.png")
@@ -30,7 +31,7 @@ def execute(args: Namespace, terminal: Terminal) -> None:
     if out:
         cv.save(out.file("cv.nc"))
         out.scores(cv)
-        out.figure("scores.png", plot.scores(cv))
+        out.figure("scores.png", plot.scores(cv, of=CHOSEN_ON))
         out.figure("calibration.png", plot.calibration(cv))
         out.finish(terminal)
 
@@ -39,9 +40,9 @@ def validate(
     args: Namespace, terminal: Terminal, data: xr.Dataset, models: dict[str, Model], folds: dict[str, Any]
 ) -> CrossValidation:
     """Cross-validate as the flags say, and print the scores."""
-    options = given(args, "seed", "shock_years", "levels", "checkpoint", *flags.SAMPLER) | forecast_options(
-        args
-    )
+    options = given(
+        args, "seed", "shock_years", "levels", "annuity_age", "checkpoint", *flags.SAMPLER
+    ) | forecast_options(args)
     terminal.begin(f"Cross-validating {', '.join(models)}")
     with _dask_client(args.dask) as client:
         cv = cross_validate(data, models, executor=client, progress=terminal.progress, **folds, **options)

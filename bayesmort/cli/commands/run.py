@@ -23,6 +23,7 @@ from bayesmort.models.solving import Settings
 from bayesmort.report import sentences
 from bayesmort.report.longevity import LEFT_OUT, Longevity, Valuation
 from bayesmort.report.page import Findings, render
+from bayesmort.report.tables import CHOSEN_ON
 from bayesmort.validation import CrossValidation
 
 _OWN_FILES = ("report.html", "fit.nc", "parameters.csv", "life_expectancy.csv", "annuity.csv")
@@ -124,8 +125,8 @@ def _horizon(args: Namespace, valuation: Valuation | None) -> int:
 
 
 def _best(cv: CrossValidation, terminal: Terminal) -> str:
-    """The model of least CRPS, other than a baseline, which is no basis for a reserve."""
-    ranking = cv.compare().dropna(subset="rank").index
+    """The model of least CRPS in log rates, other than a baseline, which is no basis for a reserve."""
+    ranking = cv.compare(of=CHOSEN_ON).dropna(subset="rank").index
     best = next((name for name in ranking if not cv.models[name].baseline), ranking[0])
     if cv.models[best].baseline and len(cv.models) > 1:
         raise RuntimeError(f"Only the {best} baseline could be cross-validated. See the warnings above.")
