@@ -16,6 +16,7 @@ from bayesmort.errors import (
     DataError,
     Option,
     OptionError,
+    check_count,
     check_seed,
     noting_warnings,
 )
@@ -113,7 +114,7 @@ def cross_validate(
     splits = folds(data["year"].values, train, horizon, window, step)
     executor = as_executor(executor)
     sampler = Settings(method, draws, chains, tune, thin, target_accept)
-    age = None if annuity_age is None else valued_ages(data, annuity_age).start
+    age = None if annuity_age is None else check_count("annuity_age", annuity_age, 0)
     kept = None if checkpoint is None else Checkpoint(checkpoint)
     sources = sources if sources is None or isinstance(sources, str) else list(sources)
     forecast = {"dynamics": dynamics, "jump_off": jump_off, "sources": sources}
@@ -181,6 +182,8 @@ def _check_run(data: xr.Dataset, models: dict[str, Model], splits: list[Fold], p
             problem = prepare(task.with_enough_history()[0], model, plan.sampler.method)
             task.options(problem.data)
             ages.add(tuple(problem.data["age"].values))
+            if plan.annuity_age is not None:
+                valued_ages(problem.data, plan.annuity_age)
             if model.priors:
                 problem.build()
     if len(ages) > 1:

@@ -7,6 +7,9 @@ import pandas as pd
 import pytest
 
 import bayesmort as bm
+from bayesmort.cli.commands import run
+from bayesmort.cli.terminal import Terminal
+from bayesmort.forecasting.projection import Projection
 from tests.monte_carlo import SEED
 
 MARKUP, FORMULA = "<script>alert(1)</script> $x_$", "=1+1/../../up"
@@ -131,3 +134,19 @@ def test_the_demo_converges_with_a_short_summary(cli, tmp_path):
     assert result.status == 0, result.err
     assert bm.load(tmp_path / "fit.nc").diagnostics.converged
     assert len(result.out.splitlines()) < 35
+
+
+def test_the_oldest_ages_do_not_choose_the_model(monkeypatch):
+    edges = [*range(40, 100, 5), np.inf]
+    data = bm.group_ages(bm.datasets.load("denmark").sel(year=slice(2000, None)), edges)
+    errors, sweep = iter([np.r_[[1] * 11, 1.6], np.r_[[1.3] * 7, [1] * 5]]), Projection.sweep
+
+    def biased(self, *arguments, **options):
+        error = next(errors) if options.get("predictive") else 1
+        return (rates * error for rates in sweep(self, *arguments, **options))
+
+    monkeypatch.setattr(Projection, "sweep", biased)
+    models = {"wrong at 95+": "cfm", "wrong below 75": "cfm"}
+    cv = bm.cross_validate(data, models, train=10, horizon=3, method="mle", seed=1)
+    assert cv.compare().index[0] == "wrong below 75"
+    assert run._best(cv, Terminal()) == "wrong at 95+"
