@@ -6,7 +6,7 @@ predictive distributions (Yao, Vehtari, Simpson and Gelman, 2018) with the CRPS 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -110,11 +110,10 @@ def stacked_forecast(
     options = {**plan.forecast, "exposure": exposure}
     for model in (models[label] for label, count in counts.items() if count):
         check_options(model, model.prepare_data(data), plan.sampler.method, horizon, **options)
-    parts, warnings = {}, list(caveats)
+    sampler, parts, warnings = replace(plan.sampler, progress=progress), {}, list(caveats)
     seeds = np.random.SeedSequence(plan.seed).generate_state(len(counts)).tolist()
     for (label, count), seed in zip(counts.items(), seeds, strict=True):
         if count:
-            sampler = plan.sampler_for(models[label], progress=progress)
             fit = fit_with(data, models[label], sampler, seed, plan.shock_years)
             forecast = fit.forecast(horizon, draws=count, **options)
             (parts[label],) = projections_of(forecast).values()

@@ -1,6 +1,6 @@
 """One model on one fold: the unit of work that is spread over processes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,13 +34,6 @@ class Plan:
     shock_years: tuple[int, ...]
     forecast: dict[str, Any]
     annuity_age: int | None = None
-
-    def sampler_for(self, model: Model, **running: Any) -> Settings:
-        """The settings that this model reads. The others are meant for other models, and need no warning."""
-        used = model.settings_used(model.fitting_method(self.sampler.method))
-        return Settings(
-            self.sampler.method, **{name: getattr(self.sampler, name) for name in used}, **running
-        )
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -90,7 +83,7 @@ class Task:
                 training, test = self.with_enough_history()
                 options = self.options(training)
                 shock_years = [year for year in self.plan.shock_years if year in training["year"].values]
-                sampler = self.plan.sampler_for(self.model, cores=cores)
+                sampler = replace(self.plan.sampler, cores=cores)
                 fit = fit_with(training, self.model, sampler, options.seed, shock_years)
                 projection = Projection(estimate_of(fit).thinned(FORECAST_DRAWS), options)
                 projection.check()
