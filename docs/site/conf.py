@@ -58,6 +58,17 @@ def write_mathml(writer, node):
     raise nodes.SkipNode
 
 
+def convert_dollars(app, kind, name, member, options, lines):
+    """A docstring may write equations as the Markdown pages do."""
+    text = re.sub(
+        r"\$\$(.+?)\$\$",
+        lambda found: f".. math:: {' '.join(found[1].split())}",
+        "\n".join(lines),
+        flags=re.S,
+    )
+    lines[:] = re.sub(r"(?<![\w`])\$(?! )([^$]+?)(?<! )\$", r":math:`\1`", text).split("\n")
+
+
 def skip_hooks(app, owner, name, member, skip, options):
     """The methods of models and their terms are hooks for the other packages, not for users."""
     return skip or (owner == "class" and app.env.docname.endswith("bayesmort.models"))
@@ -71,5 +82,6 @@ def add_front_page(app, error):
 def setup(app):
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", add_contents)
+    app.connect("autodoc-process-docstring", convert_dollars)
     app.connect("autodoc-skip-member", skip_hooks)
     app.connect("build-finished", add_front_page)
