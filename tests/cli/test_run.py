@@ -83,7 +83,7 @@ def test_the_report_is_whole_and_self_contained(done):
     _, out, fit = done
     page = (out / "report.html").read_text(encoding="utf-8")
     assert len(re.findall("<h2>", page.partition("<main>")[2])) == 8
-    assert page.count('src="data:image/png;base64,') == 7
+    assert page.count('src="data:image/png;base64,') == 8
     assert all(target.startswith(("data:", "#")) for target in re.findall(r'(?:src|href)="([^"]{1,9})', page))
     assert fit.data.attrs["read"].splitlines()[0] in html.unescape(page)
 
