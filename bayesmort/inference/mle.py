@@ -71,9 +71,9 @@ def maximum_likelihood(model: Model, cells: Cells, likelihood: Likelihood) -> So
         if isinstance(component, Level):
             values[name] = component.completed(cells, values[name])
     variables = {name: (whole.components[name].dims(), values[name]) for name in whole.free}
-    posterior = as_posterior(xr.Dataset(variables), model.trends(), cells, whole.predictor(values))
-    if likelihood.kind == "exact":
-        posterior = posterior.drop_vars(["dispersion_population", "dispersion_age"])
+    posterior = as_posterior(
+        xr.Dataset(variables), model.trends(), cells, likelihood, whole.predictor(values)
+    )
     failure = Message(
         f"{'; '.join(not_converged)} did not settle. The likelihood may have no finite maximum, as when a "
         "factor fits cells without deaths. Use ",

@@ -114,7 +114,9 @@ class ClassicalLC(Model):
             }
         )
         values = values if len(kt) > 1 else values.squeeze("population")
-        posterior = as_posterior(values, self.trends(), cells, ax[..., None] + bx[..., None] * kt[:, None])
+        posterior = as_posterior(
+            values, self.trends(), cells, likelihood, ax[..., None] + bx[..., None] * kt[:, None]
+        )
         failure = ""
         if not settled.all():
             failure = Message(
@@ -122,8 +124,6 @@ class ClassicalLC(Model):
                 "cells. Use 'lc', or lower ",
                 Option("last_age"),
             )
-        exact = likelihood.kind == "exact"
-        posterior = posterior.drop_vars(["dispersion_population", "dispersion_age"] if exact else [])
         return Solution(posterior, failure=failure)
 
     def trends(self) -> tuple[Trend, ...]:

@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.models.observation.cells import Cells
-from bayesmort.models.observation.likelihoods import dispersion_variables
+from bayesmort.models.observation.likelihoods import Likelihood, dispersion_variables
 from bayesmort.models.protocol import Trend
 from bayesmort.models.time_series import RandomWalk, ar1_fit, hyperparameter
 
 
 def as_posterior(
-    values: xr.Dataset, trends: tuple[Trend, ...], cells: Cells, predictor: np.ndarray
+    values: xr.Dataset, trends: tuple[Trend, ...], cells: Cells, likelihood: Likelihood, predictor: np.ndarray
 ) -> xr.Dataset:
     values = values.copy()
     for trend in trends:
@@ -35,5 +35,6 @@ def as_posterior(
             )
         for first, second in combinations(shocks, 2):
             values[f"correlation_{first}_{second}"] = xr.corr(shocks[first], shocks[second], "year").fillna(0)
-    values.update(dispersion_variables(cells.dispersion(predictor)[..., 0]))
+    if likelihood.kind != "exact":
+        values.update(dispersion_variables(cells.dispersion(predictor)[..., 0]))
     return values.expand_dims(chain=1, draw=1)
