@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from bayesmort import datasets, models, plot, tables
     from bayesmort.actuarial import LifeTable, risk_summary, value_book
     from bayesmort.data import group_ages
+    from bayesmort.experience import Scheme, experience_data, fit_experience
     from bayesmort.fitting import Fit, build, fit, from_posterior, prior_predictive
     from bayesmort.forecasting import Forecast
     from bayesmort.loading import load
@@ -28,11 +29,14 @@ __all__ = [
     "ForecastWarning",
     "LifeTable",
     "Prior",
+    "Scheme",
     "accuracy",
     "build",
     "cross_validate",
     "datasets",
+    "experience_data",
     "fit",
+    "fit_experience",
     "folds",
     "from_posterior",
     "group_ages",
@@ -52,6 +56,7 @@ _NAMESPACES = ("datasets", "models", "plot", "tables")
 _HOMES = {
     "actuarial": ("LifeTable", "risk_summary", "value_book"),
     "data": ("group_ages",),
+    "experience": ("Scheme", "experience_data", "fit_experience"),
     "fitting": ("Fit", "build", "fit", "from_posterior", "prior_predictive"),
     "forecasting": ("Forecast",),
     "loading": ("load",),

@@ -5,19 +5,23 @@ from typing import Any
 
 from bayesmort import storage
 from bayesmort.errors import DataError
+from bayesmort.experience import scheme_from_record
 from bayesmort.fitting import fit_from_record
 from bayesmort.forecasting import forecast_from_record
+from bayesmort.forecasting.relative import relative_from_record
 from bayesmort.validation import cross_validation_from_record
 
 _KINDS: dict[str, Any] = {
     "fit": fit_from_record,
     "forecast": forecast_from_record,
+    "scheme": scheme_from_record,
+    "scheme forecast": relative_from_record,
     "cross-validation": cross_validation_from_record,
 }
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Open a saved `Fit`, `Forecast` or `CrossValidation`.
+    """Open a saved `Fit`, `Forecast`, `CrossValidation` or `Scheme`.
 
     Parameters
     ----------

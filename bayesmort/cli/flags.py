@@ -77,6 +77,35 @@ def add_records(parser: ArgumentParser) -> None:
     flag("--latest-year", type=int, metavar="YEAR", help="the latest that a year of two digits may stand for")
 
 
+def add_study(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "records", metavar="RECORDS", help="a file: sex, date_of_birth, entry_date, exit_date, died, amount"
+    )
+    parser.add_argument(
+        "reference",
+        metavar="REFERENCE",
+        nargs="+",
+        help="a saved fit or forecast; a table such as DAV2004R.male; or SEX=TABLE, repeated",
+    )
+    flag = parser.add_argument_group("study").add_argument
+    flag("--start", required=True, metavar="DATE", help="the first day, such as 2016-01-01")
+    flag("--end", required=True, metavar="DATE", help="the last day")
+    flag("--amounts", action="store_true", help="weight each member by the amount (default: count lives)")
+    flag("--bands", type=syntax.names, metavar="AMOUNTS", help="where pension bands start: 5000,15000")
+    flag("--factors", type=syntax.names, action="extend", metavar="COLUMNS", help="further rating factors")
+    flag("--duplicates", choices=("refuse", "keep"), help="of a member's record (default: refuse)")
+    flag(
+        "--populations",
+        type=syntax.pair,
+        action="append",
+        metavar="OURS=THEIRS",
+        help="match a population or sex to the reference's; repeatable",
+    )
+    flag("--horizon", type=int, metavar="YEARS", help="to forecast a fit (default: enough for age 20)")
+    flag("--draws", type=int, metavar="N", help="the number of future paths of a fit (default: 1000)")
+    flag("--seed", type=int, metavar="N", help="the same seed gives the same numbers (default: a new one)")
+
+
 def add_fitting(parser: ArgumentParser, several: bool) -> None:
     flag = parser.add_argument_group("model").add_argument
     flag(

@@ -128,6 +128,17 @@ def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser
     flags.add_forecasting(cv)
     flags.add_folds(cv, "--horizon", "10")
 
+    experience = command(
+        "experience",
+        "RECORDS REFERENCE --start DATE --end DATE --out DIR",
+        "fit a scheme's own mortality against a national forecast or a table",
+        "the folder for scheme.nc, the tables and the plot",
+    )
+    flags.add_study(experience)
+    flags.add_levels(experience, (0.95,), "of the intervals")
+    flags.add_records(experience)
+    flags.add_forecasting(experience)
+
     value = command(
         "value",
         "BOOK MORTALITY --interest RATE",
@@ -143,7 +154,7 @@ def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser
         "mortality",
         metavar="MORTALITY",
         nargs="+",
-        help="a saved fit or forecast; a table such as DAV2004R.male; or POPULATION=TABLE, repeated",
+        help="a saved fit, forecast or scheme; a table such as DAV2004R.male; or POPULATION=TABLE, repeated",
     )
     flags.add_levels(value, (0.95, 0.995), "of the value at risk and the expected shortfall")
     flags.add_annuity(value, whole_book=True)

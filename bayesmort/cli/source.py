@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesmort import datasets
+from bayesmort import datasets, tables
 from bayesmort.cli import summaries
 from bayesmort.cli.options import given, grouped, refuse_flags, unique
 from bayesmort.cli.parser import UsageError
@@ -121,3 +121,13 @@ def _matching(data: xr.Dataset, name: str, labels: list[str], flag: str) -> np.n
 
 def _noted(data: xr.Dataset, line: str) -> xr.Dataset:
     return data.assign_attrs(read="\n".join(filter(None, [data.attrs.get("read"), line])))
+
+
+def read_tables(texts: list[str], argument: str, terminal: Terminal) -> Any:
+    """One published table, or a dict of them from POPULATION=TABLE."""
+    named = [text.rpartition("=")[::2] for text in texts]
+    if len(named) > 1 and not all(population for population, _ in named):
+        raise UsageError(f"{argument} is one saved file, one table, or POPULATION=TABLE for each population.")
+    loaded = {population: tables.load(name) for population, name in unique("A table", named).items()}
+    terminal.show("Mortality: " + ", ".join(f"{name} for {who or 'every life'}" for who, name in named))
+    return loaded.get("", loaded)

@@ -10,6 +10,7 @@ import xarray as xr
 from bayesmort.actuarial.portfolio.result import BookValue
 from bayesmort.cli.terminal import Terminal
 from bayesmort.cli.wording import reword
+from bayesmort.experience import Scheme
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
 from bayesmort.report import sentences, tables
@@ -39,6 +40,13 @@ def of_fit(fit: Fit) -> str:
 
 def of_forecast(forecast: Forecast) -> str:
     return _paragraph(f"Forecast: {forecast.years[0]}-{forecast.years[-1]}", [sentences.forecast(forecast)])
+
+
+def of_scheme(scheme: Scheme, level: float) -> str:
+    table = scheme.actual_to_expected("population", level=level)
+    shown = table.iloc[:, :2].map("{:,.0f}".format).join(table.iloc[:, 2:].map("{:.1%}".format))
+    title = f"Actual and expected deaths, with {100 * level:g}% intervals"
+    return _paragraph(title, [f"The fit, with seed {scheme.seed}, has {scheme.diagnostics}."], shown)
 
 
 def of_longevity(values: Longevity) -> str:

@@ -114,6 +114,16 @@ class Builder:
         self.starts[name] = np.array(np.broadcast_to(start, self.shape(dims)), dtype=float)
         return family(name, *args, **more, shape=self.shape(dims), dims=dims or None)
 
+    def standardised_normal(
+        self, name: str, dims: tuple[str, ...], mu: Any, sigma: Any, centre: Any, unit: Any
+    ) -> Any:
+        """A Normal(mu, sigma), sampled as its distance from `centre` in units of `unit`."""
+        import pymc as pm
+
+        return centre + unit * self.custom(
+            name, pm.Normal, dims, 0.0, mu=(mu - centre) / unit, sigma=sigma / unit
+        )
+
     def report(self, name: str, value: Any, dims: tuple[str, ...]) -> Any:
         import pymc as pm
         import pytensor.tensor as pt

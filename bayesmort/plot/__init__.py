@@ -9,6 +9,7 @@ flat array. None of them shows the figure or changes Matplotlib's settings.
 from bayesmort.plot.checks import predictive_check, residuals
 from bayesmort.plot.comparison import tables
 from bayesmort.plot.expectancy import life_expectancy
+from bayesmort.plot.experience import experience
 from bayesmort.plot.forecasts import cohort, forecast
 from bayesmort.plot.maps import map
 from bayesmort.plot.observed import data
@@ -21,6 +22,7 @@ __all__ = [
     "calibration",
     "cohort",
     "data",
+    "experience",
     "folds",
     "forecast",
     "improvement",

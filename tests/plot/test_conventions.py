@@ -25,7 +25,9 @@ def calls(denmark, cv):
     fit = bm.fit(data, "cfm", method="mle")
     forecast = fit.forecast(3, draws=20)
     draws = xr.DataArray(np.arange(2000.0).reshape(2, -1), {"population": AWKWARD}, ("population", "draw"))
+    scheme = bm.fit_experience(data.isel(year=[-1]), forecast, draws=500, seed=SEED, progress=False)
     return {
+        "experience": (2, lambda **ax: bm.plot.experience(scheme, **ax)),
         "calibration": (1, lambda **ax: bm.plot.calibration(cv, **ax)),
         "cohort": (2, lambda **ax: bm.plot.cohort(forecast, 1940, **ax)),
         "data": (2, lambda **ax: bm.plot.data(data, **ax)),

@@ -4,18 +4,19 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from bayesmort import plot, tables
+from bayesmort import plot
 from bayesmort.actuarial import value_book
 from bayesmort.actuarial.interest import read_curve
 from bayesmort.actuarial.portfolio.members import ValuationDate, read_members
 from bayesmort.actuarial.risk import check_tails, risk_table
 from bayesmort.cli import flags, summaries
-from bayesmort.cli.options import forecast_options, given, record_options, refuse_flags, unique
+from bayesmort.cli.options import forecast_options, given, record_options, refuse_flags
 from bayesmort.cli.output import Folder
 from bayesmort.cli.parser import UsageError
-from bayesmort.cli.source import read_saved
+from bayesmort.cli.source import read_saved, read_tables
 from bayesmort.cli.terminal import Terminal
 from bayesmort.errors import noting_warnings
+from bayesmort.experience import Scheme
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
 from bayesmort.report.longevity import last_age_read
@@ -78,7 +79,8 @@ def execute(args: Namespace, terminal: Terminal) -> None:
 
 def _forecast(args: Namespace, path: Path, terminal: Terminal) -> Forecast:
     remedy = "holds a cross-validation. Stack its models with 'bayesmort forecast --save-draws'."
-    saved = read_saved(str(path), Fit | Forecast, remedy, terminal)
+    saved = read_saved(str(path), Fit | Forecast | Scheme, remedy, terminal)
+    saved = saved.forecast if isinstance(saved, Scheme) else saved
     if isinstance(saved, Forecast):
         refuse_flags(args, [*flags.FORECAST, "draws"], "cannot change a saved forecast. Give the fit instead")
         forecast = saved
@@ -105,9 +107,4 @@ def _tables(args: Namespace, terminal: Terminal) -> Any:
     refuse_flags(
         args, [*flags.FORECAST, *flags.LIFE_TABLE, "draws"], "applies to a fit, not to a published table"
     )
-    named = [text.rpartition("=")[::2] for text in args.mortality]
-    if len(named) > 1 and not all(population for population, _ in named):
-        raise UsageError("MORTALITY is one saved file, one table, or POPULATION=TABLE for each population.")
-    loaded = {population: tables.load(name) for population, name in unique("A table", named).items()}
-    terminal.show("Mortality: " + ", ".join(f"{name} for {who or 'every life'}" for who, name in named))
-    return loaded.get("", loaded)
+    return read_tables(args.mortality, "MORTALITY", terminal)

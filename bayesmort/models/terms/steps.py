@@ -58,7 +58,7 @@ class Steps:
         drift = self._non_centred_drift(rough - offset, self._precision * shrinkage)
         mean = drift * self._basis.sum(0) + offset
         centre, unit = rough + (mean - rough) * shrinkage, sigma * shrinkage**0.5
-        coefficients = self._standardised_normal(
+        coefficients = self.builder.standardised_normal(
             f"{self.name}_waves", (*self.dims, "step"), mean, sigma, centre, unit
         )
         return coefficients.dot(self._basis.T), (coefficients - mean) / sigma
@@ -73,19 +73,10 @@ class Steps:
         constant = self._basis.sum(0)
         variance = 1 / ((precisions * constant**2).sum(-1) + sigma**-2)
         centre = ((precisions * constant * estimates).sum(-1) + mu / sigma**2) * variance
-        drift = self._standardised_normal(f"{label}_distance", self.dims, mu, sigma, centre, variance**0.5)
-        return self.builder.report(label, drift, self.dims)[..., None]
-
-    def _standardised_normal(
-        self, name: str, dims: tuple[str, ...], mu: Any, sigma: Any, centre: Any, unit: Any
-    ) -> Any:
-        """A Normal(mu, sigma), sampled as its distance from `centre` in units of `unit`."""
-        import pymc as pm
-
-        standardised = self.builder.custom(
-            name, pm.Normal, dims, 0.0, mu=(mu - centre) / unit, sigma=sigma / unit
+        drift = self.builder.standardised_normal(
+            f"{label}_distance", self.dims, mu, sigma, centre, variance**0.5
         )
-        return centre + unit * standardised
+        return self.builder.report(label, drift, self.dims)[..., None]
 
     @property
     def _drift_prior(self) -> tuple[str, Prior]:
