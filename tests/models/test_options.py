@@ -106,6 +106,6 @@ def test_every_prior_that_a_model_lists_changes_its_posterior(model):
     default = rates()
     for name in str(refusal.value).split("are ")[1].rstrip(".").split(", "):
         summing = name.startswith(("bx", "Ii", "dispersion_age"))
-        prior = bm.Prior("ZeroSumNormal", sigma=0.01) if summing else bm.Prior("Normal", mu=0, sigma=0.3)
+        prior = bm.Prior("ZeroSumNormal", sigma=0.01) if summing else bm.Prior("Normal", mu=0.1, sigma=0.3)
         prior = bm.Prior("Beta", alpha=2, beta=20) if name.startswith(("sigma", "rho")) else prior
         assert differ(default, rates(**{name: prior})), name
