@@ -38,7 +38,12 @@ def risk_summary(
     DataFrame
         A row for each label of the other dimensions. The columns are `mean`, `sd`, `lower`, `upper`, and
         for each level a pair such as `var_99.5` (the quantile) and `es_99.5` (the mean beyond it). Both
-        are values, not excesses: subtract `mean` for the capital.
+        are values, not excesses: subtract `mean` for the capital. Their Monte Carlo standard errors follow,
+        as `mcse_var_99.5` and `mcse_es_99.5`.
+
+    Notes
+    -----
+    The quantile is the Bernstein polynomial estimator, a weighted mean of the sorted draws near the level.
     """
     check_choice("tail", tail, ("upper", "lower"))
     levels, (interval,) = check_tails(levels), check_levels([interval])

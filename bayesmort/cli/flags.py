@@ -209,7 +209,12 @@ def add_annuity(parser: ArgumentParser, whole_book: bool) -> None:
     if not whole_book:
         flag("--annuity-age", type=int, metavar="AGE", help="also that of the life expectancy (default: 65)")
     else:
-        flag("--stress", type=float, metavar="SHARE", help="the fall in mortality to compare (default: 0.2)")
+        flag(
+            "--stress",
+            type=float,
+            metavar="SHARE",
+            help="the fall in mortality to compare; below 0, a rise (default: 0.2)",
+        )
         flag(
             "--date", metavar="DAY", help="value on this day, as in 2025-12-31, in place of --valuation-year"
         )

@@ -64,7 +64,7 @@ def of_book(result: BookValue, levels: Iterable[float], payments: Mapping[str, A
     stressed = float(result.stressed.mean())
     notes = [
         "var is the value at risk and es the expected shortfall; both include the best estimate.",
-        f"With a {100 * result.stress:g}% fall in mortality: {money(stressed)}"
+        f"With a {result.stress_label}: {money(stressed)}"
         + (f" ({stressed / best - 1:+.1%})." if best else "."),
         *([] if result.value.size > 1 else ["The mortality has no draws, so its own risk is not measured."]),
         *([f"The duration is {result.duration:.1f} years."] if best else []),

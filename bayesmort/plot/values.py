@@ -54,7 +54,9 @@ def value(
     }
     if book is not None:
         del marks["Mean"]
-        stress = f"With mortality {style.percent(book.stress)} lower"
+        stress = (
+            f"With mortality {style.percent(abs(book.stress))} {'higher' if book.stress < 0 else 'lower'}"
+        )
         marks = {"Best estimate": ([book.best_estimate], style.INK, "-"), **marks}
         marks[stress] = ([float(book.stressed.mean())], style.COLOURS[2], "-.")
     figures = np.array([list(numbers) for numbers, _, _ in marks.values()]).T

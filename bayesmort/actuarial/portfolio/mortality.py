@@ -24,11 +24,12 @@ Rates = Callable[[str, int, int], np.ndarray]
 def alive_at_birthdays(qx: np.ndarray, stress: float = 0.0) -> np.ndarray:
     """The chance of reaching each birthday from the first, over (birthday, draw), down to the 0 at the end.
 
-    `stress` is a fall in every probability. A q of 1 marks the end of the table, which it does not move.
+    `stress` is a fall in every probability, or a rise if negative. It does not move a q of 1, which marks
+    the end of the table.
     """
     alive = np.empty((len(qx) + 2, qx.shape[1]))
     alive[0], alive[-1] = 1, 0
-    np.subtract(1, qx * (1 - stress) if stress else qx, out=alive[1:-1])
+    np.subtract(1, np.minimum(qx * (1 - stress), 1) if stress else qx, out=alive[1:-1])
     if stress:
         alive[1:-1][qx == 1] = 0
     for before, after in pairwise(alive):  # several times faster than cumprod

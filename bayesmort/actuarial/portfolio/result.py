@@ -14,7 +14,7 @@ from bayesmort.actuarial.risk import check_tails, thin_tail
 from bayesmort.display import Displayed, Overview
 from bayesmort.errors import DataWarning, check_levels, warn
 from bayesmort.readers import RecordTable
-from bayesmort.summaries import risk_measures
+from bayesmort.summaries import excess_at_risk, risk_measures, rounded, with_error
 
 
 class Breakdown(NamedTuple):
@@ -45,7 +45,7 @@ class BookValue(Displayed):
     stressed : DataArray
         `value` with every probability of death lowered by the share `stress`.
     stress : float
-        The fall in mortality behind `stressed`.
+        The fall in mortality behind `stressed`, which is negative for a rise.
     individual_sd : float
         The standard deviation from individual deaths alone: the root of the mean variance within a draw.
     lives : int
@@ -86,6 +86,11 @@ class BookValue(Displayed):
     def systematic_sd(self) -> float:
         """The standard deviation from not knowing future mortality, which no size of book removes."""
         return float(risk_measures(self.value.values.ravel(), ())["sd"])
+
+    @property
+    def stress_label(self) -> str:
+        """The stress in words, such as "20% fall in mortality"."""
+        return f"{100 * abs(self.stress):g}% {'rise' if self.stress < 0 else 'fall'} in mortality"
 
     @property
     def by_member(self) -> pd.Series:
@@ -158,15 +163,18 @@ class BookValue(Displayed):
         money = ("{:,.0f}" if best >= 10_000 else "{:,.2f}").format
         summary = self._summary((0.995,), 0.95)
 
-        def excess(value: float) -> str:
-            return f"{money(value - best)} ({value / best - 1:+.1%})" if best else money(0)
+        def excess(value: float, error: float = 0) -> str:
+            if not best:
+                return money(0)
+            share = rounded(100 * value / best, 100 * error / best) if error else f"{100 * value / best:.1f}"
+            return f"{with_error(value, error) if error else money(value)} ({'+' * (value >= 0)}{share}%)"
 
         risks = {
-            "systematic risk at 99.5%": summary.loc["systematic", "var_99.5"],
-            "with individual deaths at 99.5%": summary.loc["total", "var_99.5"],
-            f"{100 * self.stress:g}% fall in mortality": summary.loc["stressed", "mean"],
+            "systematic risk at 99.5%": excess_at_risk(self.value.values.ravel(), 0.995),
+            "with individual deaths at 99.5%": excess_at_risk(self.total.values.ravel(), 0.995),
+            self.stress_label: (float(self.stressed.mean()) - best,),
         }
-        notes = [f"Above the best estimate, {name}: {excess(value)}" for name, value in risks.items()]
+        notes = [f"Above the best estimate, {name}: {excess(*risk)}" for name, risk in risks.items()]
         notes += [f"The duration is {self.duration:.1f} years."] if best else []
         if draws == 1:
             notes[0] = "The mortality has no draws, so its systematic risk is not measured."
@@ -174,9 +182,10 @@ class BookValue(Displayed):
         elif caution := thin_tail(draws, 0.995):
             notes.append(caution)
         title = f"Book of {self.lives:,} {'annuity' if self.lives == 1 else 'annuities'}"
-        return Overview(
-            f"{title}: best estimate {money(best)}", table=summary.map(money), notes=[*notes, *self.notes]
-        )
+        shown = summary[["mean", "sd", "lower", "upper"]].map(money)
+        for name in ("var_99.5", "es_99.5"):
+            shown[name] = list(map(with_error, summary[name], summary[f"mcse_{name}"]))
+        return Overview(f"{title}: best estimate {money(best)}", table=shown, notes=[*notes, *self.notes])
 
 
 def _labels(table: RecordTable, name: str) -> pd.Index:

@@ -78,7 +78,8 @@ def value_book(
         The years by which the man is older than the woman, where a row does not give the spouse's age.
         By default 3, with a warning.
     stress : float
-        The permanent fall in every probability of death that is shown beside the risk.
+        The permanent fall in every probability of death that is shown beside the risk. A negative
+        number is a rise.
     seed : int or None
         Seeds the individual deaths in `total`. Nothing else is random.
     past, conversion, closure, last_age
@@ -104,8 +105,10 @@ def value_book(
     >>> round(value_book(book, table, 0.03, date="2025-12-31", frequency=12).best_estimate)
     146096
     """
-    if not is_number(stress) or not 0 <= stress < 1:
-        raise OptionError("stress", f"must be from 0 to below 1, such as 0.2 for a 20% fall; got {stress!r}.")
+    if not is_number(stress) or not -1 <= stress < 1:
+        raise OptionError(
+            "stress", f"must be from -1 to below 1: 0.2 is a 20% fall, and -0.15 a 15% rise; got {stress!r}."
+        )
     if spouse_age_difference is not None and not is_number(spouse_age_difference):
         raise OptionError(
             "spouse_age_difference", f"must be a number of years; got {spouse_age_difference!r}."

@@ -127,3 +127,13 @@ def test_summary_and_display_show_the_risk_beside_the_stress(book, rates, held):
         result
     )
     assert "&lt;script&gt;" in result._repr_html_()
+
+
+def test_a_negative_stress_is_a_rise_in_mortality_that_stops_at_certain_death(makeham):
+    book = pd.DataFrame({"age": [65, 110], "amount": 1})
+    result = value_book(book, makeham, 0.02, stress=-0.5)
+    heavier = LifeTable(np.minimum(1.5 * makeham.qx, 1))
+    assert float(result.stressed) == pytest.approx(float(heavier.annuity([65, 110], 0.02).sum()))
+    assert "50% rise in mortality: -" in repr(result)
+    with pytest.raises(ValueError, match="15% rise; got -15"):
+        value_book(book, makeham, 0.02, stress=-15)
