@@ -1,6 +1,7 @@
 """Working with PyMC directly: the model, draws from its priors, and a fit from the user's own draws."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -68,24 +69,37 @@ def prior_predictive(
 ) -> xr.Dataset:
     """Draws of the parameters, the `rates` and the `predictive` rates from the priors alone."""
     estimate = prepare(data, chosen_model(model, None, None), "nuts")
-    builder, cells, draws = estimate.build(), estimate.cells, check_count("draws", draws)
+    cells, draws, seed = estimate.cells, check_count("draws", draws), check_seed(seed)
     check_limit("VALUES", draws * cells.size.size, "Draws × cells", "Ask for fewer draws")
+    rng = np.random.default_rng(seed)
+    if own := estimate.model.draw_prior(cells, draws, rng):
+        dataset, predictor = own[0], own[1][None]
+        mean, size = cells.link.mean(predictor)[:, :, cells.observed], cells.size[cells.observed]
+        observed = estimate.likelihood.draw(rng, mean, size, 1.0)
+    else:
+        dataset, predictor, observed = _prior_draws(estimate.build(), cells.shape[0], draws, seed)
+    predictive, dims = np.full(predictor.shape, np.nan), ("chain", "draw", *DIMS)
+    predictive[:, :, cells.observed] = observed
+    return dataset.assign(
+        rates=(dims, cells.link.rates(predictor)), predictive=(dims, cells.link.to_data(predictive))
+    ).assign_coords({"chain": [0], "draw": np.arange(draws)} | {dim: cells.coords[dim] for dim in DIMS})
+
+
+def _prior_draws(
+    builder: Builder, populations: int, draws: int, seed: int
+) -> tuple[xr.Dataset, np.ndarray, np.ndarray]:
+    """The parameters, the predictor and the observed rates."""
     import pymc as pm
     import pytensor
 
     variables = [builder.pymc_model[name] for name in builder.reported]
-    wanted = [*variables, builder.predictor()[: cells.shape[0]], builder.pymc_model["rate"]]
+    wanted = [*variables, builder.predictor()[:populations], builder.pymc_model["rate"]]
     with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
-        drawn = pm.draw(wanted, draws=draws, random_seed=check_seed(seed), mode="FAST_COMPILE")
+        drawn = pm.draw(wanted, draws=draws, random_seed=seed, mode="FAST_COMPILE")
     *parameters, predictor, observed = (
         values[None] if draws > 1 else values[None, None] for values in map(np.asarray, drawn)
     )
-    predictive, dims = np.full(predictor.shape, np.nan), ("chain", "draw", *DIMS)
-    predictive[:, :, cells.observed] = observed
-    dataset = builder.labelled(dict(zip(builder.reported, parameters, strict=True)))
-    return dataset.assign(
-        rates=(dims, cells.link.rates(predictor)), predictive=(dims, cells.link.to_data(predictive))
-    ).assign_coords({"chain": [0], "draw": np.arange(draws)} | {dim: cells.coords[dim] for dim in DIMS})
+    return builder.labelled(dict(zip(builder.reported, parameters, strict=True))), predictor, observed
 
 
 def from_posterior(
@@ -140,6 +154,7 @@ def from_posterior(
     seed = check_seed(seed)
     with noting_warnings() as warnings:
         estimate = prepare(data, chosen_model(model, likelihood, priors), "nuts", shock_years)
+        estimate = replace(estimate, method="nuts")
         builder, given = estimate.build(), _posterior(idata)
         _check_origin(estimate, idata)
         draws = _with_deterministics(builder, given)

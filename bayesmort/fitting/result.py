@@ -45,7 +45,7 @@ class Fit(Displayed):
     data : xarray.Dataset
         The data that were fitted.
     method : str
-        "nuts", "laplace" or "mle".
+        "nuts", "laplace" or "mle", or "importance" for the importance sampler of "gp".
     seed : int
         The seed that gives these draws again.
     shock_years : tuple of int
@@ -153,7 +153,7 @@ class Fit(Displayed):
 
     def summary(self, levels: Iterable[float] = (0.95,)) -> pd.DataFrame:
         """A row for each parameter: mean, sd, median, equal-tailed intervals and, for NUTS, r_hat and ess."""
-        chained = not np.isnan(self.diagnostics.min_ess)
+        chained = not np.isnan(self.diagnostics.max_rhat)
         return summarise_posterior(self.posterior, check_levels(levels), chained)
 
     def replicate(self, draws: int = 200, *, seed: int | None = None) -> xr.DataArray:
@@ -191,11 +191,13 @@ class Fit(Displayed):
             to choose the order. A dict gives each index its own, by the index's name or, for an index
             of one population, by the population's. ACFM's `kti` follow only "auto" or a dict.
         jump_off
-            Where the forecast starts: at the fitted rates corrected by the "filtered" misfit (the
-            default whenever the misfit is on), at the "fitted" rates, or at the last "observed" ones.
+            Where the forecast starts: at the "filtered" level and slope, which allow for what the model has
+            lately missed; at the "fitted" rates; or at the last "observed" ones. The default is "filtered",
+            or "fitted" after "mle".
         sources
             The sources of uncertainty, among "parameters", "drift", "shocks", "misfit" and "noise". The
-            default is all of them, or after "mle" the drift and the shocks alone.
+            default is all of them, or after "mle" the drift and the shocks alone. They set the spread, and
+            leave the centre where it is.
         transient_shocks
             Whether part of each shock to a random walk lasts only one year. On, except after "mle".
         exposure

@@ -16,7 +16,26 @@ from bayesmort.errors import DataError, ForecastWarning, warn
 _COEFFICIENT_DRAWS = 50
 
 
-def fit_arima(
+def arima_paths(
+    index: np.ndarray,
+    informed: np.ndarray,
+    rule: str | tuple[int, ...],
+    reverting: bool,
+    label: str,
+    shocks: np.ndarray,
+    uncertain: bool,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, tuple[int, ...]]:
+    """The future of (draw, year) paths from their last informed year, and the order that was used."""
+    years = np.flatnonzero(informed)
+    known = np.asarray(index[:, years[0] : years[-1] + 1], dtype=float)
+    order, fit = _fit_arima(
+        known.mean(0), None if rule == "auto" else tuple(map(int, rule)), reverting, label
+    )
+    return _continue_arima(known, order, fit, shocks, uncertain, rng), order
+
+
+def _fit_arima(
     series: np.ndarray, order: tuple[int, ...] | None, reverting: bool, label: str
 ) -> tuple[tuple[int, ...], Any]:
     """The order, chosen by KPSS and AICc if None, and the ARMA fit to the differenced series."""
@@ -44,7 +63,7 @@ def fit_arima(
     return chosen, fits[chosen]
 
 
-def continue_arima(
+def _continue_arima(
     index: np.ndarray,
     order: tuple[int, ...],
     fit: Any,
@@ -67,9 +86,9 @@ def continue_arima(
         white = linalg.solve_triangular(lower[:past, :past], history[rows].T, lower=True).T
         constant = linalg.solve_triangular(lower[:past, :past], np.ones(past), lower=True)
         mean = white @ constant / (constant @ constant) if d < 2 else np.zeros(len(white))
-        freedom = past - (d < 2)
+        degrees = past - (d < 2)
         squares = ((white - mean[:, None] * constant) ** 2).sum(1)
-        sigma = np.sqrt(squares / (rng.chisquare(freedom, len(white)) if uncertain else freedom - len(drawn)))
+        sigma = np.sqrt(squares / (rng.chisquare(degrees, len(white)) if uncertain else degrees - len(drawn)))
         if uncertain and d < 2:
             mean = mean + sigma * rng.standard_normal(len(white)) / np.sqrt(constant @ constant)
         innovations = np.hstack([white - mean[:, None] * constant, sigma[:, None] * shocks[rows]])

@@ -18,6 +18,7 @@ from bayesmort.forecasting.options import Options
 from bayesmort.forecasting.projection import Projection
 from bayesmort.forecasting.sources import variance_by_source
 from bayesmort.inference.estimate import Estimate
+from bayesmort.models.gp import constants
 from bayesmort.summaries import describe
 
 
@@ -75,10 +76,8 @@ class Forecast(Displayed):
         """
         if self._saved is not None:
             return self._saved.groups.get("indices", xr.Dataset())
-        if len(self._parts) > 1 or not (extension := next(iter(self._parts.values())).extension).names:
+        if len(self._parts) > 1 or not (paths := next(iter(self._parts.values())).paths.indices):
             return xr.Dataset()
-        paths = extension.values[list(extension.names)]
-        paths = paths.sel(year=list(self.years)) if "year" in paths.dims else paths
         layout = (self._coords.sizes["chain"], self._coords.sizes["draw"])
         variables = {
             name: (("chain", *path.dims), path.values.reshape(*layout, *path.shape[1:]))
@@ -96,7 +95,7 @@ class Forecast(Displayed):
         return {
             index if len(self._parts) == 1 else f"{model}: {index}": dynamics
             for model, part in self._parts.items()
-            for index, dynamics in part.extension.dynamics.items()
+            for index, dynamics in part.paths.dynamics.items()
         }
 
     @property
@@ -134,8 +133,9 @@ class Forecast(Displayed):
     def uncertainty(self, population: Any = None, age: Any = None) -> pd.DataFrame:
         """How much variance each source adds in each year, relative to the squared rate.
 
-        Each source is simulated alone, and the result averaged over the chosen populations and ages
-        (by default all). The square root of a row's sum is about the standard deviation of a log rate.
+        Each source is simulated alone, what they add or cancel together is shared out in proportion, and the
+        result is averaged over the chosen populations and ages (by default all). A row adds up to the whole
+        variance, whose square root is about the standard deviation of a log rate.
         For a stacked forecast this is the weighted mean over its models, without their disagreement.
         """
         places = [
@@ -236,6 +236,9 @@ class Forecast(Displayed):
             "seed": self.seed,
             "warnings": self.warnings,
             "dynamics": self.dynamics,
+            "constants": constants.as_json()
+            if self._saved is None
+            else self._saved.settings.get("constants"),
             "parts": [],
         }
         for number, (model, part) in enumerate(self._parts.items()):

@@ -7,22 +7,26 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.errors import ForecastWarning, warn
-from bayesmort.forecasting.arima import continue_arima, fit_arima
-from bayesmort.forecasting.options import Options
-from bayesmort.forecasting.walks import Steps, learn_steps
+from bayesmort.forecasting.arima import arima_paths
+from bayesmort.forecasting.options import Options, Rule, Stream
+from bayesmort.forecasting.walks import LocalTrend, fit_local_trend
 from bayesmort.inference.estimate import Estimate, averaged
+from bayesmort.models.gp.constants import PRIOR_COUNT
 from bayesmort.models.protocol import Trend
 from bayesmort.models.time_series import STUDENT_DEGREES, ar1_mean, ar1_paths, hyperparameter
 
-INDEX_STREAM = 0
 _DEFAULT_DYNAMICS = {"walk": "random walk with drift", "reverting": "AR(1)", "cohort": "ARIMA(1, 1, 0)"}
-_LEAST_YEARS_TO_LEARN = 4
-_POOLED_YEARS = 6
+# With fewer years the steps cannot be told apart into noise, walk and slope.
+_MIN_YEARS = 4
 
 
 @dataclass(frozen=True)
 class _Index:
-    """One index of one population: its (draw, year) paths, the years that informed it, and future shocks."""
+    """One index of one population: the posterior's draws, the years that informed it, and future shocks.
+
+    `past` holds the (draw, year) paths that the forecast continues, which are their mean if "parameters" is
+    off.
+    """
 
     name: str
     label: str
@@ -34,6 +38,10 @@ class _Index:
     @property
     def title(self) -> str:
         return f"{self.name}[{self.label}]" if self.label else self.name
+
+    @property
+    def drawn(self) -> np.ndarray:
+        return np.broadcast_to(self.row[self.name].values, self.past.shape)
 
     def get(self, role: str) -> np.ndarray:
         return self.row[hyperparameter(role, self.name)].values
@@ -47,19 +55,14 @@ class Extension:
     options: Options
     count: int
     dynamics: dict[str, str] = field(default_factory=dict)
+    _keys_used: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         drawn = self.estimate.values(self.count)
         past = drawn if "parameters" in self.options.sources else averaged(drawn, self.count)
-        trends = self.estimate.model.trends()
-        if "drift" in self.options.sources:
-            drifts = (hyperparameter("drift", name) for trend in trends for name in trend.names)
-            past = past.assign({name: drawn[name] for name in drifts if name in drawn})
-        self._past = past
-        extended = {}
-        for number, trend in enumerate(trends):
-            if trend.kind != "series":
-                extended.update(self._extend(trend, self.options.rng(INDEX_STREAM, number)))
+        self._drawn, self._past, extended = drawn, past, {}
+        for number, trend in enumerate(self.estimate.model.trends()):
+            extended.update(self._extend(trend, self.options.rng(Stream.INDEX, number)))
         cells, horizon = self.estimate.cells, self.options.horizon
         labels = {
             dim: cells.coords[dim][0] + np.arange(len(cells.coords[dim]) + horizon)
@@ -71,6 +74,16 @@ class Extension:
         )
         self.values = self.values.assign(extended)
 
+    def unused(self) -> dict[str, str]:
+        """The options that have had no effect, each with the reason."""
+        unused, rules = {}, self.options.dynamics
+        if idle := [key for key in rules if key not in self._keys_used] if isinstance(rules, dict) else []:
+            unused["dynamics"] = f"{idle[0]!r} has no index of its own, or other keys cover it"
+        walks = _DEFAULT_DYNAMICS["walk"] in self.dynamics.values()
+        if not walks and "transient_shocks" in self.options.changed(self.estimate.method):
+            unused["transient_shocks"] = "no index follows a random walk"
+        return unused
+
     def _extend(self, trend: Trend, rng: np.random.Generator) -> dict[str, xr.Variable]:
         template, horizon = self._past[trend.names[0]], self.options.horizon
         others, length = [dim for dim in template.dims[:-1] if dim != "draw"], template.shape[-1]
@@ -78,7 +91,8 @@ class Extension:
         paths = {name: np.empty(shape) for name in trend.names}
         joint = self._joint_shocks(trend, rng)
         for place in np.ndindex(*shape[1:-1]):
-            row = self._past.isel(dict(zip(others, place, strict=True)))
+            at = dict(zip(others, place, strict=True))
+            row = self._drawn.isel(at)
             label = ", ".join(str(row[dim].item()) for dim in others)
             informed = self.estimate.cells.informing(template.dims)
             informed = informed[place[others.index("population")]] if "population" in others else informed
@@ -87,7 +101,7 @@ class Extension:
             ahead = horizon + idle * (trend.kind == "cohort")
             shocks = self._shocks(trend, row, idle + horizon, rng) if joint is None else joint[place]
             for name, own_shocks in zip(trend.names, shocks, strict=True):
-                past = np.broadcast_to(row[name].values, (self.count, length))
+                past = np.broadcast_to(self._past[name].isel(at).values, (self.count, length))
                 future = self._continue(trend, _Index(name, label, row, past, informed, own_shocks), rng)
                 paths[name][(slice(None), *place)] = np.hstack(
                     [past[:, : length + horizon - ahead], future[:, -ahead:]]
@@ -101,7 +115,7 @@ class Extension:
         places = correlation.shape[: correlation.ndim // 2]
         root = np.linalg.cholesky(correlation.values.reshape(np.prod(places), -1))
         idle = int(np.argmax(self.estimate.cells.years_observed.sum(0)[::-1] > 0))
-        free = np.array([self._shocks(trend, self._past, idle + self.options.horizon, rng) for _ in root])
+        free = np.array([self._shocks(trend, self._drawn, idle + self.options.horizon, rng) for _ in root])
         return np.tensordot(root, free, 1).reshape(*places, *free.shape[1:])
 
     def _shocks(self, trend: Trend, row: xr.Dataset, years: int, rng: np.random.Generator) -> np.ndarray:
@@ -132,8 +146,10 @@ class Extension:
         of_one = "population" in self._past[index.name].dims
         own = trend.kind == "reverting" or (of_one and self.estimate.model.shares_trends())
         rule = "random-walk" if trend.kind == "cohort" else self.options.rule(index.name, index.label, own)
+        if trend.kind != "cohort" and isinstance(rules := self.options.dynamics, dict):
+            self._keys_used.add(index.label if index.label in rules else index.name)
         if rule != "random-walk":
-            return self._arima(index, None if rule == "auto" else tuple(map(int, rule)), own, rng)
+            return self._arima(index, rule, own, rng)
         self.dynamics[index.title] = _DEFAULT_DYNAMICS[trend.kind]
         if trend.kind == "walk":
             return self._walk(index, rng)
@@ -147,60 +163,95 @@ class Extension:
         The steps revert to their own mean, which each draw estimates from its path. A linear trend can be
         moved between g and k without changing the fit, and only with this drift does the forecast stay too.
         """
-        seen, rho, sigma = np.flatnonzero(index.informed), index.get("rho"), index.get("sigma")
+        seen, rho, sigma = (
+            np.flatnonzero(index.informed),
+            self._parameter(index.get("rho")),
+            index.get("sigma"),
+        )
         steps = np.diff(index.past[:, seen[0] : seen[-1] + 1])
         uncertain = "drift" in self.options.sources
         drift = ar1_mean(steps, rho, sigma, rng.standard_normal(self.count) * uncertain)
         future = ar1_paths(steps[:, -1] - drift, rho, sigma[:, None] * index.shocks[0]) + drift[:, None]
         return index.past[:, seen[-1], None] + future.cumsum(1)
 
-    def _arima(
-        self, index: _Index, order: tuple[int, ...] | None, own: bool, rng: np.random.Generator
-    ) -> np.ndarray:
-        years = np.flatnonzero(index.informed)
-        known = index.past[:, years[0] : years[-1] + 1]
-        order, fit = fit_arima(known.mean(0), order, own, index.title)
+    def _arima(self, index: _Index, rule: Rule, own: bool, rng: np.random.Generator) -> np.ndarray:
+        uncertain = "drift" in self.options.sources
+        paths, order = arima_paths(
+            index.past, index.informed, rule, own, index.title, index.shocks[0], uncertain, rng
+        )
         self.dynamics[index.title] = f"ARIMA{order}"
         if hyperparameter("drift", index.name) in self.estimate.model.priors:
             warn(f"ARIMA dynamics estimate the drift of {index.name} without your prior.", ForecastWarning)
-        return continue_arima(known, order, fit, index.shocks[0], "drift" in self.options.sources, rng)
+        return paths
 
     def _walk(self, index: _Index, rng: np.random.Generator) -> np.ndarray:
         options, drift, sigma = self.options, index.get("drift"), index.get("sigma")
-        if "drift" not in options.sources:
-            drift = np.full(self.count, drift.mean())
-        elif self.estimate.method == "mle":
+        centre = drift.mean()
+        if self.estimate.method == "mle":
             span = max(int(np.ptp(np.flatnonzero(index.informed))), 1)
             drift = drift + sigma * rng.standard_normal(self.count) / np.sqrt(span)
-        steps = Steps.independent(drift, sigma)
-        passing, pace = options.transient_shocks and "shocks" in options.sources, "misfit" in options.sources
-        if (passing or pace) and index.informed.sum() >= _LEAST_YEARS_TO_LEARN and sigma.all():
-            believed = hyperparameter("drift", index.name) in self.estimate.model.priors
-            keep = believed or "drift" not in options.sources
-            steps = learn_steps(
-                index.past, index.informed, drift, sigma, rng, passing=passing, pace=pace, keep_drift=keep
-            )
-        if options.jump_off != "filtered":
-            steps = replace(steps, last_shock=np.zeros(self.count))
+        believed = hyperparameter("drift", index.name) in self.estimate.model.priors
+        trend = self._local_trend(index, index.drawn, drift, sigma, options.transient_shocks, believed, rng)
+        if options.jump_off != "filtered" and (trend.drift is not drift or "drift" not in options.sources):
+            trend = replace(trend, drift=trend.drift - trend.drift.mean() + centre)
         # A posterior has walked through the last years without data already, and a point estimate has not.
         years = index.shocks.shape[-1] if self.estimate.method == "mle" else options.horizon
         start = index.past[:, options.horizon - years - 1, None]
-        return start + steps.future(index.shocks[..., -years:]).cumsum(1)
+        return start + self._switched(trend).steps(index.shocks[..., -years:]).cumsum(1)
 
     def _revert(self, index: _Index, rng: np.random.Generator) -> np.ndarray:
-        options, rho, sigma = self.options, index.get("rho"), index.get("sigma")
-        uncertain = "parameters" in options.sources and self.estimate.method != "mle"
-        mean = ar1_mean(index.past, rho, sigma, rng.standard_normal(self.count) * uncertain)
-        centred, zeros = index.past - mean[:, None], np.zeros(self.count)
-        steps = Steps.independent(zeros, sigma)
-        if "misfit" in options.sources and index.informed.sum() >= _LEAST_YEARS_TO_LEARN and sigma.all():
-            innovations = centred[:, 1:] - rho[:, None] * centred[:, :-1]
+        """A stationary AR(1) around its own uncertain mean, whose innovations may hold a local slope."""
+        options, rho, sigma, zeros = self.options, index.get("rho"), index.get("sigma"), np.zeros(self.count)
+        mean = ar1_mean(
+            index.drawn, rho, sigma, rng.standard_normal(self.count) * (self.estimate.method != "mle")
+        )
+        centred = index.drawn - mean[:, None]
+        innovations = centred[:, 1:] - rho[:, None] * centred[:, :-1]
+        if self._has_slope and sigma.all():
             # The populations share one sigma, which understates a restless one and overstates a calm one.
-            squares = _POOLED_YEARS * sigma**2 + (innovations**2).sum(1)
-            sigma = np.sqrt(squares / rng.chisquare(_POOLED_YEARS + innovations.shape[1], self.count))
-            walked = np.column_stack([zeros, innovations.cumsum(1)])
-            steps = learn_steps(
-                walked, index.informed, zeros, sigma, rng, passing=False, pace=True, keep_drift=True
-            )
-        future = steps.future(index.shocks[..., -options.horizon :])
-        return mean[:, None] + ar1_paths(centred[:, -1], rho, future)
+            squares = PRIOR_COUNT * sigma**2 + (innovations**2).sum(1)
+            sigma = np.sqrt(squares / rng.chisquare(PRIOR_COUNT + innovations.shape[1], self.count))
+        walked = np.column_stack([zeros, innovations.cumsum(1)])
+        trend = self._switched(self._local_trend(index, walked, zeros, sigma, False, True, rng))
+        mean, steps = self._parameter(mean), trend.steps(index.shocks[..., -options.horizon :])
+        return mean[:, None] + ar1_paths(index.past[:, -1] - mean, self._parameter(rho), steps)
+
+    @property
+    def _has_slope(self) -> bool:
+        return self.options.jump_off == "filtered" or "misfit" in self.options.sources
+
+    def _local_trend(
+        self,
+        index: _Index,
+        paths: np.ndarray,
+        drift: np.ndarray,
+        sigma: np.ndarray,
+        noise: bool,
+        keep_drift: bool,
+        rng: np.random.Generator,
+    ) -> LocalTrend:
+        if not (noise or self._has_slope) or index.informed.sum() < _MIN_YEARS or not sigma.all():
+            return LocalTrend.random_walk(drift, sigma)
+        trend = fit_local_trend(
+            paths,
+            index.informed,
+            drift,
+            sigma,
+            rng,
+            noise=noise,
+            slope=self._has_slope,
+            keep_drift=keep_drift,
+        )
+        if self.options.jump_off == "filtered":
+            return trend
+        return replace(
+            trend, last_noise=0 * trend.last_noise, last_slope=trend.last_slope - trend.last_slope.mean()
+        )
+
+    def _switched(self, trend: LocalTrend) -> LocalTrend:
+        """The trend with whatever belongs to a source that is off at its mean."""
+        drift, slope = (self._parameter(each, "drift") for each in (trend.drift, trend.last_slope))
+        return replace(trend, drift=drift, last_slope=slope, last_noise=self._parameter(trend.last_noise))
+
+    def _parameter(self, draws: np.ndarray, source: str = "parameters") -> np.ndarray:
+        return draws if source in self.options.sources else np.full(self.count, draws.mean())

@@ -3,18 +3,25 @@
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayesmort.errors import DataError, check_choice, check_count, check_seed
+from bayesmort.errors import DataError, OptionError, check_choice, check_count, check_seed
 from bayesmort.models.base import Model
 
 SOURCES = ("parameters", "drift", "shocks", "misfit", "noise")
 LONGEST_HORIZON = 300
 
 Rule = str | tuple[int, ...]
+
+
+class Stream(IntEnum):
+    """The uses of random numbers."""
+
+    INDEX, MEMBER, OWN, NOISE, DISCREPANCY = 0, 1, 2, 3, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +45,12 @@ class Options:
             return self.dynamics.get(label, self.dynamics.get(index, "random-walk"))
         return "random-walk" if reverting and self.dynamics != "auto" else self.dynamics
 
+    def changed(self, method: str) -> list[str]:
+        """Those of the options about indices, the start and the noise that are not at their defaults."""
+        usual = {"dynamics": "random-walk", **_defaults(method)}
+        names = [name for name, value in usual.items() if name != "sources" and getattr(self, name) != value]
+        return names + ["exposure"] * (self.exposure is not None)
+
     def as_json(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "exposure"}
 
@@ -45,6 +58,13 @@ class Options:
     def from_json(cls, saved: dict[str, Any], exposure: xr.DataArray | None = None) -> "Options":
         rules = _rules(saved["dynamics"])
         return cls(**{**saved, "sources": tuple(saved["sources"]), "dynamics": rules}, exposure=exposure)
+
+
+def _defaults(method: str) -> dict[str, Any]:
+    """A point estimate gives the classical forecast, and a posterior the whole one."""
+    if method == "mle":
+        return {"sources": ("drift", "shocks"), "jump_off": "fitted", "transient_shocks": False}
+    return {"sources": SOURCES, "jump_off": "filtered", "transient_shocks": True}
 
 
 def check_options(
@@ -63,19 +83,22 @@ def check_options(
 ) -> Options:
     horizon, method = check_count("horizon", horizon), model.fitting_method(method)
     if horizon > LONGEST_HORIZON:
-        raise ValueError(f"horizon is a number of years ahead, at most {LONGEST_HORIZON}; got {horizon}.")
-    if sources is None:
-        sources = ("drift", "shocks") if method == "mle" else SOURCES
+        raise OptionError("horizon", f"is a number of years ahead, at most {LONGEST_HORIZON}; got {horizon}.")
+    defaults = _defaults(method)
+    sources = defaults["sources"] if sources is None else sources
     sources = (sources,) if isinstance(sources, str) else tuple(sources)
     for source in sources:
         check_choice("Each of sources", source, SOURCES)
-    jump_off = jump_off or ("filtered" if "misfit" in sources else "fitted")
+    jump_off = jump_off or defaults["jump_off"]
     check_choice("jump_off", jump_off, ("filtered", "fitted", "observed"))
     check_choice("transient_shocks", transient_shocks, (None, True, False))
     rules = _rules(dynamics)
     if isinstance(rules, dict):
         indices = [
-            name for trend in model.trends() if trend.kind in ("walk", "reverting") for name in trend.names
+            name
+            for trend in model.trends()
+            if trend.kind in ("walk", "reverting", "process")
+            for name in trend.names
         ]
         for key in rules:
             check_choice("Each key of dynamics", key, (*indices, *data["population"].values))
@@ -85,7 +108,7 @@ def check_options(
         seed=check_seed(seed),
         draws=None if draws is None else check_count("draws", draws),
         sources=tuple(source for source in SOURCES if source in sources),
-        transient_shocks=method != "mle" if transient_shocks is None else bool(transient_shocks),
+        transient_shocks=defaults["transient_shocks"] if transient_shocks is None else bool(transient_shocks),
         jump_off=jump_off,
         dynamics=rules,
         exposure=None if exposure is None else _future_exposure(exposure, data, years),
@@ -104,9 +127,10 @@ def _rule(rule: Any) -> Rule:
     whole = isinstance(rule, tuple | list) and all(isinstance(part, numbers.Integral) for part in rule)
     if whole and len(rule) == 3 and min(rule) >= 0 and max(rule) <= 5 and rule[1] <= 2:
         return tuple(int(part) for part in rule)
-    raise ValueError(
-        "dynamics must be 'random-walk', 'auto', an ARIMA order (p, d, q) with p and q up to 5 and d up "
-        f"to 2, or a dict of these by index; got {rule!r}."
+    raise OptionError(
+        "dynamics",
+        "must be 'random-walk', 'auto', an ARIMA order (p, d, q) with p and q up to 5 and d up "
+        f"to 2, or a dict of these by index; got {rule!r}.",
     )
 
 

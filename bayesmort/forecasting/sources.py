@@ -9,20 +9,30 @@ from bayesmort.errors import noting_warnings
 from bayesmort.forecasting.options import SOURCES
 from bayesmort.forecasting.projection import Projection
 
-_DRAWS = 500
+_DRAWS = 1000
 
 
 def variance_by_source(projection: Projection, populations: np.ndarray, ages: np.ndarray) -> pd.DataFrame:
-    """The mean squared coefficient of variation in each year, with each source on alone."""
+    """The mean squared coefficient of variation in each year, split among the sources.
+
+    Each source is simulated alone. What they add or cancel together is shared out in proportion to that.
+    """
     options, years = projection.options, projection.years
+
+    def variance(sources: tuple[str, ...], noise: bool = False) -> np.ndarray:
+        simulated = Projection(projection.estimate, replace(options, draws=_DRAWS, sources=sources))
+        observed, found = simulated.sweep(years, populations, predictive=True), []
+        for rates in simulated.sweep(years, populations):
+            varying = next(observed) - rates if noise else rates
+            found.append((varying.var(0) / rates.mean(0) ** 2)[:, ages].mean())
+        return np.array(found)
+
     table = pd.DataFrame(0.0, pd.Index(years, name="year"), list(SOURCES))
-    for source in options.sources:
-        # The noise is what the misfit leaves, so it is measured in the whole forecast.
-        sources = options.sources if source == "noise" else (source,)
-        alone = Projection(projection.estimate, replace(options, draws=_DRAWS, sources=sources))
-        with noting_warnings(hold=True):
-            observed = alone.sweep(years, populations, predictive=True)
-            for year, rates in zip(years, alone.sweep(years, populations), strict=True):
-                varying = next(observed) - rates if source == "noise" else rates
-                table.loc[year, source] = (varying.var(0) / rates.mean(0) ** 2)[:, ages].mean()
+    with noting_warnings(hold=True):
+        for source in options.sources:
+            if source != "noise":
+                table[source] = variance((source,))
+        table = table.mul(variance(options.sources) / table.sum(axis=1).clip(lower=1e-300), axis=0)
+        if "noise" in options.sources:
+            table["noise"] = variance(options.sources, noise=True)
     return table

@@ -1,7 +1,11 @@
-"""Continuing a random walk with drift or an AR(1), whose shocks need not be independent.
+"""Continuing a period index as a damped local linear trend (Harvey, 1989, section 2.3).
 
-Part of a step may be undone the next year (a passing shock), and part may be a pace that lasts for years
-(a spell of faster or slower improvement). Each draw learns the size of both from its own path.
+    k[t] = level[t] + e[t]
+    level[t] = level[t − 1] + drift + slope[t] + η[t]
+    slope[t] = ρ slope[t − 1] + ζ[t]
+
+These are the time kernels of the Gaussian-process model, for one series. The fit gives the variance of a
+step. Each draw divides it among e, η and the slope by Bayes' rule on a grid, given its own path of the index.
 """
 
 from dataclasses import dataclass
@@ -9,69 +13,60 @@ from itertools import product
 
 import numpy as np
 
+from bayesmort.models.gp.constants import INDEX_NOISE_SHARES, INDEX_SLOPE_DECAY, INDEX_SLOPE_SHARES
 from bayesmort.models.time_series import ar1_paths
-
-# Variances as shares of a step's, with their prior probabilities. A step holds two passing shocks.
-_PASSING = {0.0: 0.35, 0.075: 0.22, 0.15: 0.17, 0.225: 0.12, 0.3: 0.08, 0.375: 0.04, 0.45: 0.02}
-_PACE = {0.0: 0.25, 0.04: 0.2, 0.1: 0.2, 0.25: 0.2, 0.6: 0.15}
-_PACE_DECAY = 0.95
-_FADING_YEARS = 15.0
 
 
 @dataclass(frozen=True)
-class Steps:
-    """For each draw: the drift, the three parts' standard deviations, and the last year's state."""
+class LocalTrend:
+    """For each draw: the drift, the sds of η, of e and of the slope, and e and the slope in the last year."""
 
     drift: np.ndarray
-    lasting_sd: np.ndarray
-    passing_sd: np.ndarray
-    pace_sd: np.ndarray
-    last_shock: np.ndarray
-    last_pace: np.ndarray
+    walk_sd: np.ndarray
+    noise_sd: np.ndarray
+    slope_sd: np.ndarray
+    last_noise: np.ndarray
+    last_slope: np.ndarray
 
     @classmethod
-    def independent(cls, drift: np.ndarray, sigma: np.ndarray) -> "Steps":
+    def random_walk(cls, drift: np.ndarray, sigma: np.ndarray) -> "LocalTrend":
         zeros = np.zeros(len(drift))
         return cls(drift, sigma, zeros, zeros, zeros, zeros)
 
-    def future(self, shocks: np.ndarray) -> np.ndarray:
-        """Steps over (draw, year), from standardised lasting, passing and pace shocks of that shape."""
-        lasting, passing, pace = shocks
-        spread = np.sqrt(1 - _PACE_DECAY**2) * fading(np.arange(pace.shape[1]))
-        paces = ar1_paths(self.last_pace, _PACE_DECAY, self.pace_sd[:, None] * spread * pace)
-        undone = np.diff(self.passing_sd[:, None] * passing, prepend=self.last_shock[:, None])
-        return self.drift[:, None] + paces + self.lasting_sd[:, None] * lasting + undone
+    def steps(self, shocks: np.ndarray) -> np.ndarray:
+        """Future steps over (draw, year), from standardised η, e and ζ of that shape."""
+        walk, noise, slope = shocks
+        innovations = self.slope_sd[:, None] * np.sqrt(1 - INDEX_SLOPE_DECAY**2) * slope
+        slopes = ar1_paths(self.last_slope, INDEX_SLOPE_DECAY, innovations)
+        transitory = np.diff(self.noise_sd[:, None] * noise, prepend=self.last_noise[:, None])
+        return self.drift[:, None] + slopes + self.walk_sd[:, None] * walk + transitory
 
 
-def fading(ahead: np.ndarray | int) -> np.ndarray:
-    """The size of new changes of pace. Over a century such spells offset each other, and do not pile up."""
-    return np.exp(-((ahead / _FADING_YEARS) ** 2))
-
-
-def learn_steps(
+def fit_local_trend(
     index: np.ndarray,
     informed: np.ndarray,
     drift: np.ndarray,
     sigma: np.ndarray,
     rng: np.random.Generator,
     *,
-    passing: bool,
-    pace: bool,
+    noise: bool,
+    slope: bool,
     keep_drift: bool,
-) -> Steps:
-    """Split the steps between the informed years of (draw, year) paths.
+) -> LocalTrend:
+    """Draw a local trend for each (draw, year) path, from the steps between its informed years.
 
-    With passing shocks the end points say less about the drift and the years between them more. Unless
-    `keep_drift`, each draw's drift takes its own rank in that revised distribution.
+    One-year noise makes the end points say less about the drift, and a slope makes all the steps say less.
+    Unless `keep_drift`, each draw's drift moves to the same quantile of its revised distribution.
     """
     years = np.flatnonzero(informed)
     gaps, steps = np.diff(years).astype(float), np.diff(index[:, years])
-    grid = list(product(_PASSING if passing else [0.0], _PACE if pace else [0.0]))
-    prior = np.array([_PASSING[share] * _PACE[size] for share, size in grid])
-    shares, sizes = np.transpose(grid)
-    # About half of a pace hides in the mean step, so that sigma has not seen it.
-    variances = np.array([1 - 2 * shares, shares, sizes]) / (1 + sizes / 2)
+    grid = list(product(INDEX_NOISE_SHARES if noise else [0.0], INDEX_SLOPE_SHARES if slope else [0.0]))
+    prior = np.array([INDEX_NOISE_SHARES[first] * INDEX_SLOPE_SHARES[second] for first, second in grid])
+    noise_shares, slope_shares = np.transpose(grid)
     parts, to_last = _covariances(years, index.shape[1])
+    # σ is the scatter of the steps around their mean, which takes in only this share of a slope's variance.
+    visible = (np.trace(parts[2] / gaps) - parts[2].sum() / gaps.sum()) / (len(gaps) - 1)
+    variances = np.array([1 - 2 * noise_shares, noise_shares, slope_shares]) / (1 + visible * slope_shares)
     covariances = np.tensordot(variances.T, parts, 1)
     precisions = np.linalg.inv(covariances)
     weights = precisions @ gaps
@@ -87,24 +82,22 @@ def learn_steps(
     score = score - unexplained / (2 * sigma[:, None] ** 2)
     chosen = np.argmax(score + rng.gumbel(size=score.shape), axis=1)
     if not keep_drift:
-        # A pace is a departure from the drift, and leaves the long run as it is.
-        steady = np.searchsorted(shares, shares[chosen])
-        spread = np.sqrt(information[0] / information[steady])
-        drift = means[np.arange(len(chosen)), steady] + (drift - means[:, 0]) * spread
+        widening = np.sqrt(information[0] / information[chosen])
+        drift = means[np.arange(len(chosen)), chosen] + (drift - means[:, 0]) * widening
 
     shared = variances[1:].T[..., None] * to_last
     gains = shared @ precisions
     values, vectors = np.linalg.eigh(variances[1:].T[..., None] * np.eye(2) - gains @ shared.mT)
     roots = vectors * np.sqrt(np.maximum(values, 0))[:, None]
-    noise = sigma[:, None, None] * rng.standard_normal((len(chosen), 2, 1))
-    last = gains[chosen] @ (steps - drift[:, None] * gaps)[..., None] + roots[chosen] @ noise
-    return Steps(drift, *(sigma * np.sqrt(variances[:, chosen])), *last[..., 0].T)
+    normal = sigma[:, None, None] * rng.standard_normal((len(chosen), 2, 1))
+    last = gains[chosen] @ (steps - drift[:, None] * gaps)[..., None] + roots[chosen] @ normal
+    return LocalTrend(drift, *(sigma * np.sqrt(variances[:, chosen])), *last[..., 0].T)
 
 
 def _covariances(years: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Unit covariances of the steps under each part, and with the last passing shock and the last pace."""
+    """Unit covariances of the steps under η, e and the slope, and with the last e and the last slope."""
     every, steps = np.arange(count), len(years) - 1
     spans = ((every > years[:-1, None]) & (every <= years[1:, None])).astype(float)
-    paces = _PACE_DECAY ** abs(every - every[:, None]) @ spans.T
-    undone = 2 * np.eye(steps) - np.eye(steps, k=1) - np.eye(steps, k=-1)
-    return np.stack([spans @ spans.T, undone, spans @ paces]), np.stack([np.eye(steps)[-1], paces[-1]])
+    slopes = INDEX_SLOPE_DECAY ** abs(every - every[:, None]) @ spans.T
+    differenced = 2 * np.eye(steps) - np.eye(steps, k=1) - np.eye(steps, k=-1)
+    return np.stack([spans @ spans.T, differenced, spans @ slopes]), np.stack([np.eye(steps)[-1], slopes[-1]])

@@ -16,10 +16,9 @@ from scipy import fft, special
 from scipy.stats import rankdata
 
 from bayesmort.errors import ConvergenceWarning, Message, Option, warn
-from bayesmort.models.solving import Solution
+from bayesmort.models.solving import MIN_ESS_PER_CHAIN, Solution
 
 MAX_RHAT = 1.01
-MIN_ESS_PER_CHAIN = 100
 # Parameters are taken so many at a time, which keeps the work in the processor's cache.
 _BATCH = 128
 # The sampler's statistics that PyMC and nutpie name differently.
@@ -34,9 +33,9 @@ class Diagnostics:
     ----------
     converged
         For NUTS: R-hat at most 1.01, a bulk ESS of 100 or more for each chain, and no divergence.
-        For the other methods: whether the optimiser settled.
+        For importance sampling: the same ESS. For the other methods: whether the optimiser settled.
     max_rhat, min_ess
-        The worst over all parameters, or NaN for a method that runs no chains.
+        The worst over all parameters, or NaN for a method that has no such figure.
     divergences
         The number of draws whose trajectory diverged.
     worst_rhat, worst_ess
@@ -57,6 +56,8 @@ class Diagnostics:
         verdict = "converged" if self.converged else "NOT converged"
         if np.isnan(self.min_ess):
             return verdict
+        if np.isnan(self.max_rhat):
+            return f"{verdict}: ESS at least {self.min_ess:.0f}"
         return (
             f"{verdict}: R-hat at most {self.max_rhat:.3f}, ESS at least {self.min_ess:.0f}, "
             f"{self.divergences} divergences"
@@ -66,7 +67,11 @@ class Diagnostics:
 def check_convergence(name: str, solution: Solution, diagnostics: Diagnostics | None = None) -> Diagnostics:
     """Warn if the named model's solution has not converged. The diagnostics are computed unless given."""
     stats, failure = solution.sample_stats, solution.failure
-    if diagnostics is None:
+    if sizes := solution.effective_sizes:
+        worst = min(sizes, key=sizes.__getitem__)
+        enough = sizes[worst] >= MIN_ESS_PER_CHAIN * solution.posterior.sizes["chain"]
+        diagnostics = Diagnostics(enough, min_ess=sizes[worst], worst_ess=worst)
+    elif diagnostics is None:
         diagnostics = Diagnostics(True) if stats is None else diagnose(solution.posterior, stats)
     if not failure and not diagnostics.converged:
         failure = _faults(diagnostics, solution.posterior)

@@ -21,8 +21,7 @@ import xarray as xr
 from bayesmort.inference.diagnostics import MAX_RHAT, MIN_ESS_PER_CHAIN, NUTPIE_NAMES, Diagnostics, diagnose
 from bayesmort.inference.laplace import Approximation
 from bayesmort.inference.logp import Density
-from bayesmort.inference.threads import available_cores
-from bayesmort.models.solving import Settings, Solution
+from bayesmort.models.solving import Settings, Solution, available_cores
 
 # PyMC's names, and nutpie's.
 _STATISTICS = {name: name for name in ("diverging", "energy", "n_steps", "step_size")} | NUTPIE_NAMES

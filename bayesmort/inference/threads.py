@@ -4,7 +4,6 @@ The matrices here are too small to gain from more, chains and folds already fill
 that are split among threads would make the draws depend on the machine.
 """
 
-import os
 import sys
 import threading
 from collections.abc import Iterator
@@ -34,7 +33,3 @@ def one_thread() -> Iterator[None]:
         with _lock:
             if (limits := _held.pop()) is not None:
                 limits.restore_original_limits()
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

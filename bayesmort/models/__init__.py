@@ -8,6 +8,7 @@
 from bayesmort.models.base import Model
 from bayesmort.models.classical_lc import ClassicalLC
 from bayesmort.models.gamm import GAMM
+from bayesmort.models.gp import GP
 from bayesmort.models.multi_population import MultiPopulation
 from bayesmort.models.naive import Naive
 from bayesmort.models.priors import Prior as Prior
@@ -33,6 +34,7 @@ __all__ = [
     "CBD",
     "CFM",
     "GAMM",
+    "GP",
     "LC",
     "M6",
     "M7",

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.models.observation.cells import Cells
-from bayesmort.models.priors import Prior
+from bayesmort.models.priors import Prior, check_prior_bounds, check_prior_names, check_prior_shape
 
 POSITIVE = (0.0, np.inf)
 
@@ -66,11 +66,7 @@ class Builder:
                 f"The prior of {name!r} cannot be a {prior.distribution}: try {default.distribution}. "
                 "ZeroSumNormal is for the vectors that have a fixed sum, and they take no other."
             )
-        lower, upper = prior._bounds()
-        if lower < within[0] or upper > within[1]:
-            raise ValueError(
-                f"The prior of {name!r} must stay between {within[0]:g} and {within[1]:g}; got {prior!r}."
-            )
+        check_prior_bounds(name, prior, within)
         return prior
 
     def parameter(
@@ -93,18 +89,9 @@ class Builder:
         """A variable that is sampled but not reported."""
         import pymc as pm
 
-        self.check_shape(name, prior, dims)
+        check_prior_shape(name, prior, self.shape(dims))
         parameters = {key: np.asarray(value) for key, value in prior.parameters.items()}
         return self.custom(name, getattr(pm, prior.distribution), dims, start, **parameters)
-
-    def check_shape(self, name: str, prior: Prior, dims: tuple[str, ...]) -> None:
-        shape = self.shape(dims)
-        for key, value in prior.parameters.items():
-            if np.shape(value) != shape[len(shape) - np.ndim(value) :]:
-                raise ValueError(
-                    f"{key} in the prior of {name!r} must be one number or have shape {shape}; "
-                    f"got {np.shape(value)}."
-                )
 
     def custom(
         self, name: str, family: Any, dims: tuple[str, ...], start: Any, *args: Any, **more: Any
@@ -158,8 +145,4 @@ class Builder:
         return total if self.rest is None else total + self.rest
 
     def check_priors(self) -> None:
-        if unknown := [name for name in self.priors if name not in self.prior_names]:
-            raise ValueError(
-                f"This model has no prior named {unknown[0]!r}. "
-                f"Its priors are {', '.join(dict.fromkeys(self.prior_names))}."
-            )
+        check_prior_names(self.priors, dict.fromkeys(self.prior_names))

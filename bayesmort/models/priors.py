@@ -1,5 +1,6 @@
 """Priors that can be overridden by name and written to JSON."""
 
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -56,12 +57,6 @@ class Prior:
         if distribution == "Uniform" and not np.all(np.less(*self.parameters.values())):
             raise ValueError(f"A Uniform prior needs lower < upper; got {self!r}.")
 
-    def _bounds(self) -> tuple[float, float]:
-        if self.distribution == "Uniform":
-            return float(np.min(self.parameters["lower"])), float(np.max(self.parameters["upper"]))
-        lower = -np.inf if self.distribution in _UNBOUNDED else 0.0
-        return lower, 1.0 if self.distribution == "Beta" else np.inf
-
     def _as_json(self) -> dict[str, Any]:
         return {"distribution": self.distribution, **self.parameters}
 
@@ -74,6 +69,34 @@ class Prior:
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={value}" for name, value in self.parameters.items())
         return f"Prior({self.distribution!r}, {arguments})"
+
+
+def check_prior_bounds(name: str, prior: Prior, within: tuple[float, float]) -> None:
+    """Refuse a prior that reaches outside the values that its parameter can take."""
+    lower, upper = (
+        -np.inf if prior.distribution in _UNBOUNDED else 0.0,
+        1.0 if prior.distribution == "Beta" else np.inf,
+    )
+    if prior.distribution == "Uniform":
+        lower, upper = np.min(prior.parameters["lower"]), np.max(prior.parameters["upper"])
+    if lower < within[0] or upper > within[1]:
+        raise ValueError(
+            f"The prior of {name!r} must stay between {within[0]:g} and {within[1]:g}; got {prior!r}."
+        )
+
+
+def check_prior_shape(name: str, prior: Prior, shape: tuple[int, ...]) -> None:
+    for key, value in prior.parameters.items():
+        if np.shape(value) != shape[len(shape) - np.ndim(value) :]:
+            raise ValueError(
+                f"{key} in the prior of {name!r} must be one number or have shape {shape}; "
+                f"got {np.shape(value)}."
+            )
+
+
+def check_prior_names(given: Iterable[str], known: Collection[str]) -> None:
+    if unknown := [name for name in given if name not in known]:
+        raise ValueError(f"This model has no prior named {unknown[0]!r}. Its priors are {', '.join(known)}.")
 
 
 def _checked(distribution: str, name: str, value: Any) -> Any:

@@ -22,10 +22,11 @@ class Trend:
 
     A "walk" is one or more correlated random walks with drift, over years. A "reverting" index is an
     AR(1) over years. A "cohort" effect is an ARIMA(1,1,0) with drift, over cohorts. In a "series" walk
-    the predictor itself walks, separately in each population and age.
+    the predictor itself walks, separately in each population and age. A "process" is the index of the
+    Gaussian-process model, which continues all its terms together.
     """
 
-    kind: Literal["walk", "reverting", "cohort", "series"]
+    kind: Literal["walk", "reverting", "cohort", "series", "process"]
     names: tuple[str, ...]
 
 
@@ -79,6 +80,12 @@ class ModelProtocol:
     ) -> xr.Dataset:
         """The posterior, from draws of the PyMC model's reported variables: adds what it integrates out."""
         return draws
+
+    def draw_prior(
+        self, cells: Cells, count: int, rng: np.random.Generator
+    ) -> tuple[xr.Dataset, np.ndarray] | None:
+        """Prior draws of the parameters and the predictor, if the PyMC model integrates the latter out."""
+        return None
 
     def trends(self) -> tuple[Trend, ...]:
         raise NotImplementedError

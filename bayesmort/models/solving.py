@@ -1,7 +1,8 @@
 """What a solver is given, and what it hands back."""
 
 import numbers
-from dataclasses import asdict, dataclass
+import os
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import xarray as xr
@@ -11,9 +12,16 @@ from bayesmort.errors import OptionError, check_choice, check_count
 # Each method, and the settings that it reads.
 METHODS: dict[str, tuple[str, ...]] = {
     "nuts": ("draws", "chains", "tune", "thin", "target_accept"),
+    "importance": ("draws", "chains", "thin"),
     "laplace": ("draws", "chains"),
     "mle": (),
 }
+# The effective sample size that a converged fit needs for each chain (Vehtari and others, 2021).
+MIN_ESS_PER_CHAIN = 100
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @dataclass(frozen=True)
@@ -57,9 +65,12 @@ class Solution:
         Why the solver has not converged, and a remedy. Empty if it has.
     latent
         Draws of the PyMC model's free variables that are not reported. PyMC needs them to use the posterior.
+    effective_sizes
+        The effective sample size of each group of parameters that was drawn by importance sampling.
     """
 
     posterior: xr.Dataset
     sample_stats: xr.Dataset | None = None
     failure: str = ""
     latent: xr.Dataset | None = None
+    effective_sizes: dict[str, float] = field(default_factory=dict)

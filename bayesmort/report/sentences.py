@@ -42,7 +42,7 @@ def convergence(fit: Fit) -> str:
         verdict = "The fit has NOT converged, so do not rely on its numbers"
     else:
         verdict = "The fit converged"
-    if not np.isnan(checks.min_ess):
+    if not np.isnan(checks.max_rhat):
         return (
             f"{verdict}: R-hat at most {checks.max_rhat:.3f}, effective sample size at least "
             f"{checks.min_ess:,.0f}, {checks.divergences} divergences."

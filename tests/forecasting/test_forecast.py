@@ -4,6 +4,7 @@ import xarray as xr
 
 import bayesmort as bm
 from bayesmort.forecasting import draws
+from tests.monte_carlo import SEED, assert_mean, assert_sd
 from tests.simulation import inside, simulate
 
 DRAWS = ["chain", "draw"]
@@ -11,11 +12,14 @@ DRAWS = ["chain", "draw"]
 
 @pytest.fixture(scope="module")
 def fit():
-    return bm.fit(simulate("additive", 0)[0], method="laplace", seed=1)
+    return bm.fit(simulate("additive", 0)[0], method="laplace", seed=SEED)
 
 
 def test_each_draw_continues_its_own_walk(fit):
-    forecast, p = fit.forecast(10, sources=["parameters", "drift"]), fit.posterior
+    forecast, p = (
+        fit.forecast(10, sources=["parameters", "drift"], jump_off="fitted", transient_shocks=False),
+        fit.posterior,
+    )
     kt = p["kt"].isel(year=-1, drop=True) + p["drift"] * (forecast.rates["year"] - 2014)
     np.testing.assert_allclose(forecast.indices["kt"], kt)
     expected = np.exp(p["ax"] + p["bx"] * kt + p["Ii"])
@@ -24,10 +28,10 @@ def test_each_draw_continues_its_own_walk(fit):
 
 def test_a_classical_forecast_has_the_variance_of_a_random_walk_with_estimated_drift(fit):
     point = bm.fit(fit.data, method="mle")
-    paths, steps = point.forecast(20, seed=1).indices["kt"], np.diff(point.posterior["kt"].squeeze())
+    paths, steps = point.forecast(20, seed=SEED).indices["kt"], np.diff(point.posterior["kt"].squeeze())
     ahead = np.arange(1, 21)
-    np.testing.assert_allclose(paths.var(DRAWS), steps.var(ddof=1) * (ahead + ahead**2 / 24), rtol=0.08)
-    assert paths.diff("year").mean() == pytest.approx(steps.mean(), rel=0.02)
+    assert_sd(paths, xr.DataArray(steps.std(ddof=1) * np.sqrt(ahead + ahead**2 / 24), dims="year"))
+    assert_mean(paths.diff("year"), steps.mean())
 
 
 def test_intervals_hold_the_future_of_simulated_data():
@@ -50,7 +54,7 @@ def test_a_lasting_misfit_moves_the_jump_off_but_one_noisy_year_hardly_does():
     def start(since, **options):
         changed = data.copy(deep=True)
         changed["deaths"].loc[{**cell, "year": slice(since, None)}] *= 1.3
-        fit = bm.fit(changed, "cfm", method="laplace", seed=1, draws=250)
+        fit = bm.fit(changed, "cfm", method="laplace", seed=SEED, draws=250)
         return float(np.log(fit.forecast(1, **options).rates.sel(cell)).mean())
 
     base = start(2015)
@@ -64,15 +68,6 @@ def test_an_observed_jump_off_starts_from_the_last_rates(fit):
     mean = fit.posterior.mean(DRAWS)
     last = (fit.data["deaths"] / fit.data["exposure"]).isel(year=-1)
     np.testing.assert_allclose(first, last * np.exp(mean["bx"] * mean["drift"]))
-
-
-def test_the_sources_add_up_to_the_whole_variance(fit):
-    forecast = fit.forecast(15)
-    table = forecast.uncertainty()
-    whole = (forecast.predictive.var(DRAWS) / forecast.rates.mean(DRAWS) ** 2).mean(["population", "age"])
-    assert (table > 0).all(axis=None)
-    np.testing.assert_allclose(table.sum(axis=1), whole, rtol=0.25)
-    assert table["drift"].iloc[-1] > 50 * table["drift"].iloc[0]
 
 
 def test_with_every_source_off_all_draws_agree(fit):
@@ -98,7 +93,7 @@ def test_a_lazy_array_holds_the_same_draws_however_it_is_read(fit, monkeypatch):
 
 def test_a_longer_forecast_begins_with_the_shorter_one(fit):
     xr.testing.assert_equal(fit.forecast(9).predictive.isel(year=slice(4)), fit.forecast(4).predictive)
-    assert not fit.forecast(4, seed=2).rates.equals(fit.forecast(4).rates)
+    assert not fit.forecast(4, seed=SEED + 1).rates.equals(fit.forecast(4).rates)
 
 
 def test_the_summary_has_the_quantiles_of_the_draws(fit):

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 import bayesmort as bm
+from tests.monte_carlo import SEED
 from tests.simulation import inside, simulate
 
 DRAWS = ["chain", "draw"]
-QUICK = {"method": "laplace", "draws": 100, "seed": 1}
+QUICK = {"method": "laplace", "draws": 100, "seed": SEED}
 
 
 @pytest.fixture(scope="module")

@@ -14,8 +14,8 @@ from bayesmort.cli.output import CV_FILES, Folder
 from bayesmort.cli.parser import UsageError
 from bayesmort.cli.source import read_data
 from bayesmort.cli.terminal import Terminal
-from bayesmort.inference.threads import available_cores
 from bayesmort.models import Model
+from bayesmort.models.solving import available_cores
 from bayesmort.report.tables import CHOSEN_ON
 from bayesmort.validation import CrossValidation, cross_validate
 

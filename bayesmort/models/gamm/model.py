@@ -17,6 +17,7 @@ from bayesmort.errors import (
     check_count,
     warn,
 )
+from bayesmort.models import importance
 from bayesmort.models.base import Model
 from bayesmort.models.gamm import covariates, posterior, predictor, sampling, terms
 from bayesmort.models.gamm.grouping import Grouping
@@ -150,7 +151,7 @@ class GAMM(Model):
         failure = ""
         if not mode.settled:
             failure = Message("its weights and prior scales did not settle. ", remedy)
-        elif not point and (ess := sampling.importance_ess(weights)) < sampling.MIN_ESS:
+        elif not point and (ess := importance.effective_size(weights)) < sampling.MIN_ESS:
             failure = Message(f"its prior scales have an effective sample size of {ess:.0f}. ", remedy)
         return Solution(values, failure=failure)
 

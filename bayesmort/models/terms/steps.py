@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from bayesmort.models.builder import Builder
-from bayesmort.models.priors import Prior
+from bayesmort.models.priors import Prior, check_prior_shape
 from bayesmort.models.terms.component import InitialEstimate
 from bayesmort.models.time_series import STUDENT_DEGREES, hyperparameter, running_sum
 
@@ -68,7 +68,7 @@ class Steps:
         label, prior = self._drift_prior[0], self.builder.prior(*self._drift_prior)
         if prior.distribution != "Normal":
             return self.centred_drift()
-        self.builder.check_shape(label, prior, self.dims)
+        check_prior_shape(label, prior, self.builder.shape(self.dims))
         mu, sigma = (np.asarray(prior.parameters[key]) for key in ("mu", "sigma"))
         constant = self._basis.sum(0)
         variance = 1 / ((precisions * constant**2).sum(-1) + sigma**-2)

@@ -5,8 +5,9 @@ import pytest
 from scipy import special, stats
 
 from bayesmort.models.gamm.regression import Mode, Regression
-from bayesmort.models.gamm.sampling import importance_ess, weighted_scales
+from bayesmort.models.gamm.sampling import weighted_scales
 from bayesmort.models.gamm.terms import Part, Term
+from bayesmort.models.importance import effective_size
 from tests.monte_carlo import SEED, bound
 
 GROUP = np.array([[0, 1], [2, 3], [0, 1]])
@@ -66,6 +67,6 @@ def test_the_weighted_scales_have_the_moments_of_their_posterior(regression):
     mode = Mode(regression, grid[mass.argmax()], np.empty(0), np.empty(0), True)
     points, weights = weighted_scales(mode, np.random.default_rng(SEED))
     spread = np.sqrt(np.cov(grid.T, aweights=mass, ddof=0).diagonal())
-    error = bound(2) / np.sqrt(importance_ess(weights))
+    error = bound(2) / np.sqrt(effective_size(weights))
     assert (abs(weights @ points - mass @ grid) < error * spread).all()
     np.testing.assert_allclose(np.sqrt(np.cov(points.T, aweights=weights).diagonal()), spread, rtol=error)

@@ -1,0 +1,320 @@
+"""The future predictor of each kind of model, before any jump-off and sampling noise.
+
+`sources` only switch departures from the centre on and off. Where the centre lies is set by `jump_off`.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import count as counting
+from itertools import islice
+from typing import ClassVar
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.forecasting import long_run
+from bayesmort.forecasting.age_correlation import age_correlation_root
+from bayesmort.forecasting.arima import arima_paths
+from bayesmort.forecasting.discrepancy import Discrepancy
+from bayesmort.forecasting.indices import Extension
+from bayesmort.forecasting.options import Options, Stream
+from bayesmort.inference.estimate import Estimate, averaged
+from bayesmort.models.gp.basis import Basis
+from bayesmort.models.gp.draws import surface_of
+from bayesmort.models.gp.future import Future
+from bayesmort.models.gp.noise import OwnMisfit, estimate_dispersion, working_data
+from bayesmort.models.protocol import Surface
+
+# The checks of plausibility look at so many draws.
+_OUTLOOK_DRAWS = 200
+_TREND_TERMS = ("member_drift", "last_slope", "last_slow_slope")
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Draws of the predictor. Arrays are over (draw, population, age)."""
+
+    estimate: Estimate
+    options: Options
+    count: int
+    includes_noise: ClassVar[bool] = False
+
+    @staticmethod
+    def of(estimate: Estimate, options: Options, count: int) -> "Paths":
+        kinds = {trend.kind for trend in estimate.model.trends()}
+        kind = SeriesPaths if "series" in kinds else ProcessPaths if "process" in kinds else StructurePaths
+        return kind(estimate, options, count)
+
+    def fitted(self, year: int, populations: np.ndarray) -> np.ndarray:
+        """The predictor in a year of the data, as the future continues it."""
+        raise NotImplementedError
+
+    def future(self, populations: np.ndarray) -> Iterator[np.ndarray]:
+        """Each future year in turn."""
+        raise NotImplementedError
+
+    def outlook(self) -> np.ndarray:
+        """A few quick draws for the forecast's last year, and every population."""
+        raise NotImplementedError
+
+    @property
+    def indices(self) -> xr.Dataset:
+        """The paths of the indices, over draws."""
+        return xr.Dataset()
+
+    @property
+    def dynamics(self) -> dict[str, str]:
+        """The time-series model of each index."""
+        return {}
+
+    def unused(self) -> dict[str, str]:
+        """The options that were set and can have no effect on this model, each with the reason."""
+        return {}
+
+    @property
+    def dispersion(self) -> np.ndarray | None:
+        """The dispersion of future sampling noise, if the misfit has revised it."""
+        return self._leftover[0] if "misfit" in self.options.sources else None
+
+    @property
+    def _filtered(self) -> bool:
+        return self.options.jump_off == "filtered"
+
+    @property
+    def _smooth_predictor(self) -> np.ndarray:
+        """The mean of all but each age's own misfit and the noise, over (population, age, year)."""
+        return self.estimate.predictor
+
+    @cached_property
+    def _leftover(self) -> tuple[np.ndarray, OwnMisfit]:
+        cells, predictor = self.estimate.cells, self._smooth_predictor
+        dispersion = estimate_dispersion(Basis(cells), predictor, cells.dispersion(predictor)[..., 0])
+        return dispersion, OwnMisfit.fit(*working_data(cells, predictor, dispersion))
+
+    def _own_misfit(self, populations: np.ndarray) -> Iterator[np.ndarray]:
+        misfit, random = self._leftover[1], "misfit" in self.options.sources
+        streams = [self.options.rng(Stream.OWN, at) if random else None for at in populations]
+        paths = [
+            misfit.paths(at, self.count, rng, self._filtered)
+            for at, rng in zip(populations, streams, strict=True)
+        ]
+        return (np.stack(each, axis=1) for each in zip(*paths, strict=True))
+
+    def _member_stream(self, member: int) -> np.random.Generator:
+        return self.options.rng(Stream.MEMBER, member)
+
+
+class StructurePaths(Paths):
+    """A model whose indices are continued as time series, plus its discrepancy."""
+
+    @cached_property
+    def _extension(self) -> Extension:
+        return Extension(self.estimate, self.options, self.count)
+
+    @cached_property
+    def _values(self) -> xr.Dataset:
+        values = self._extension.values
+        return self.estimate.structural(values) if self._filtered else values
+
+    @cached_property
+    def _structure(self) -> Surface:
+        return self.estimate.model.surface(self._values, self.estimate.cells)
+
+    @property
+    def _smooth_predictor(self) -> np.ndarray:
+        discrepancy = Discrepancy.of(self.estimate)
+        return discrepancy.predictor + discrepancy.mean
+
+    @cached_property
+    def _smoothing(self) -> np.ndarray:
+        return long_run.trend_smoothing(self.estimate) * self._filtered
+
+    @cached_property
+    def _discrepancy(self) -> tuple[np.ndarray, Future] | None:
+        """The discrepancy in the last year of the data, and its future."""
+        sources, cells = self.options.sources, self.estimate.cells
+        random = "misfit" in sources
+        if not random and not self._filtered:
+            return None
+        given = (
+            self._structure
+            if self._filtered and "parameters" in sources and self.estimate.count > 1
+            else None
+        )
+        rng = self.options.rng(Stream.DISCREPANCY) if random else None
+        discrepancy = Discrepancy.of(self.estimate)
+        terms = discrepancy.draw(self.count if random or given else 1, given, rng)
+        start = surface_of(terms, cells)(cells.years[-1], np.arange(cells.shape[0])).astype(np.float32)
+        terms = terms.drop_vars(["period", "age_level", "kt"])
+        if given:
+            start -= discrepancy.excess_scatter(given, self._leftover[0] / self.estimate.dispersion[..., -1])
+        if not self._filtered:
+            start *= 0
+            states = terms[["gc", "last_level", "last_noise", *_TREND_TERMS]]
+            terms = terms.assign(states - states.mean("draw"))
+        basis = discrepancy.layers[0].hierarchy.basis
+        return start, Future(terms, basis, lambda *_: random, self._member_stream)
+
+    def fitted(self, year: int, populations: np.ndarray) -> np.ndarray:
+        start = 0 if self._discrepancy is None else self._discrepancy[0][:, populations]
+        return self._structure(year, populations) + start
+
+    def future(self, populations: np.ndarray) -> Iterator[np.ndarray]:
+        last = self.estimate.cells.years[-1]
+        if self._discrepancy is None:
+            yield from (self._structure(last + ahead, populations) for ahead in counting(1))
+            return
+        start, future = self._discrepancy
+        start, smoothing = start[:, populations], self._smoothing[populations].astype(np.float32)
+        for ahead, change, own in zip(
+            counting(1), future.changes(populations), self._own_misfit(populations)
+        ):
+            departure = start + change + own + smoothing * np.float32(long_run.smoothed_years(ahead))
+            yield self._structure(last + ahead, populations) + departure
+
+    def outlook(self) -> np.ndarray:
+        cells, horizon = self.estimate.cells, self.options.horizon
+        some = self._extension.values.isel(draw=slice(None, None, max(self.count // _OUTLOOK_DRAWS, 1)))
+        final = self.estimate.model.surface(some, cells)(cells.years[-1] + horizon, np.arange(cells.shape[0]))
+        return final + self._smoothing * long_run.smoothed_years(horizon)
+
+    @property
+    def indices(self) -> xr.Dataset:
+        paths = self._extension.values[list(self._extension.names)]
+        return paths.isel(year=slice(-self.options.horizon, None), missing_dims="ignore")
+
+    @property
+    def dynamics(self) -> dict[str, str]:
+        return self._extension.dynamics
+
+    def unused(self) -> dict[str, str]:
+        return self._extension.unused()
+
+
+class ProcessPaths(Paths):
+    """The Gaussian-process model, whose posterior holds the state of every term."""
+
+    @cached_property
+    def _terms(self) -> xr.Dataset:
+        drawn, sources = self.estimate.values(self.count), self.options.sources
+        fixed = [
+            name
+            for name, variable in drawn.data_vars.items()
+            if "draw" in variable.dims
+            and not str(name).startswith("sigma")
+            and ("drift" if name in _TREND_TERMS else "parameters") not in sources
+        ]
+        terms = drawn.assign(averaged(drawn[fixed], self.count).data_vars) if fixed else drawn
+        # The other starts keep the last year's one-year noise, where the filtered one lets it pass.
+        return terms if self._filtered else terms.assign(last_noise=0 * terms["last_noise"])
+
+    @cached_property
+    def _future(self) -> Future:
+        sources = self.options.sources
+
+        def random(trending: bool, time: str) -> bool:
+            return (
+                "shocks" if time == "cohort" or (trending and time in ("noise", "walk")) else "misfit"
+            ) in sources
+
+        heavy = self.estimate.model.innovations == "student"
+        basis = Basis(self.estimate.cells)
+        return Future(
+            self._terms, basis, random, self._member_stream, not self.options.transient_shocks, heavy
+        )
+
+    @cached_property
+    def _index(self) -> tuple[np.ndarray, np.ndarray, str]:
+        """The future of k[t] over (draw, year), what an ARIMA adds to the model's own, and its dynamics."""
+        past, rule = self._terms["kt"].values, self.options.rule("kt", "", False)
+        own = past[:, -1:] + np.column_stack(list(islice(self._future.index_changes(), self.options.horizon)))
+        if rule == "random-walk":
+            return own, np.zeros(own.shape), "random walk with drift and local slopes"
+        informed, rng = self.estimate.cells.years_observed.sum(0) > 0, self.options.rng(Stream.INDEX)
+        steps, other = rng.spawn(2)
+        shocks = steps.standard_normal((int(np.argmax(informed[::-1])) + own.shape[1], self.count)).T
+        shocks *= "shocks" in self.options.sources
+        paths, order = arima_paths(
+            past, informed, rule, False, "kt", shocks, "drift" in self.options.sources, other
+        )
+        return paths[:, -own.shape[1] :], paths[:, -own.shape[1] :] - own, f"ARIMA{order}"
+
+    def fitted(self, year: int, populations: np.ndarray) -> np.ndarray:
+        return surface_of(self._terms, self.estimate.cells)(year, populations)
+
+    def future(self, populations: np.ndarray) -> Iterator[np.ndarray]:
+        start, basis = self.fitted(self.estimate.cells.years[-1], populations), self._future.basis
+        loading, arima = basis.functions @ basis.common, self.options.rule("kt", "", False) != "random-walk"
+        for at, change, own in zip(
+            counting(), self._future.changes(populations), self._own_misfit(populations)
+        ):
+            total = start + (change + own)
+            yield total + self._index[1][:, at, None, None] * loading if arima else total
+
+    def outlook(self) -> np.ndarray:
+        few = replace(self, count=min(self.count, _OUTLOOK_DRAWS))
+        everyone = np.arange(self.estimate.cells.shape[0])
+        return next(islice(few.future(everyone), self.options.horizon - 1, None))
+
+    @property
+    def indices(self) -> xr.Dataset:
+        years = self.estimate.cells.years[-1] + 1 + np.arange(self.options.horizon)
+        return xr.Dataset({"kt": (("draw", "year"), self._index[0])}, {"year": years})
+
+    @property
+    def dynamics(self) -> dict[str, str]:
+        return {"kt": self._index[2]}
+
+    def unused(self) -> dict[str, str]:
+        rules = self.options.dynamics
+        idle = [key for key in rules if key != "kt"] if isinstance(rules, dict) else []
+        return {"dynamics": f"{idle[0]!r} has no index of its own"} if idle else {}
+
+
+class SeriesPaths(Paths):
+    """Each population and age walks on its own from its last observed rate, noise and all."""
+
+    includes_noise = True
+
+    @cached_property
+    def _values(self) -> xr.Dataset:
+        drawn, sources = self.estimate.values(self.count), self.options.sources
+        mean = averaged(drawn, self.count)
+        return (drawn if "parameters" in sources else mean).assign(
+            drift=(drawn if "drift" in sources else mean)["drift"]
+        )
+
+    def fitted(self, year: int, populations: np.ndarray) -> np.ndarray:
+        return self.estimate.model.surface(self._values, self.estimate.cells)(year, populations)
+
+    def future(self, populations: np.ndarray) -> Iterator[np.ndarray]:
+        walks = [self._walk(at) for at in populations] if "shocks" in self.options.sources else []
+        for year in counting(self.estimate.cells.years[-1] + 1):
+            yield self.fitted(year, populations) + (
+                np.stack([next(walk) for walk in walks], axis=1) if walks else 0
+            )
+
+    @cached_property
+    def _root(self) -> np.ndarray:
+        cells = self.estimate.cells
+        trend = long_run.yearly_trend(self.estimate, self.estimate.mean_values)[0, ..., None]
+        return age_correlation_root(self.estimate.predictor - trend * np.arange(len(cells.years)), cells)
+
+    def _walk(self, population: int) -> Iterator[np.ndarray]:
+        rng, sigma = self.options.rng(Stream.OWN, population), self._values["sigma"].values[:, population]
+        idle = np.argmax(self.estimate.cells.observed[population, :, ::-1], axis=1)
+        level = sigma * np.sqrt(idle) * (rng.standard_normal(sigma.shape) @ self._root)
+        while True:
+            level = level + sigma * (rng.standard_normal(sigma.shape) @ self._root)
+            yield level
+
+    def outlook(self) -> np.ndarray:
+        cells = self.estimate.cells
+        few = replace(self, count=min(self.count, _OUTLOOK_DRAWS))
+        return few.fitted(cells.years[-1] + self.options.horizon, np.arange(cells.shape[0]))
+
+    def unused(self) -> dict[str, str]:
+        names = self.options.changed(self.estimate.method)
+        reason = f"the {self.estimate.model.name} model walks on from each observed rate, and has no index"
+        return dict.fromkeys(names, reason)
