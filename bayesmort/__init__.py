@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from bayesmort.errors import ConvergenceWarning, DataError, DataWarning, ForecastWarning
 
 if TYPE_CHECKING:
-    from bayesmort import datasets, models, plot, tables
+    from bayesmort import datasets, hedges, models, plot, tables
     from bayesmort.actuarial import LifeTable, risk_summary, value_book
     from bayesmort.data import group_ages
     from bayesmort.experience import Scheme, experience_data, fit_experience
@@ -40,6 +40,7 @@ __all__ = [
     "folds",
     "from_posterior",
     "group_ages",
+    "hedges",
     "load",
     "models",
     "plot",
@@ -52,7 +53,7 @@ __all__ = [
 ]
 
 # Names are imported on first use, so that `import bayesmort` and `--help` stay instant.
-_NAMESPACES = ("datasets", "models", "plot", "tables")
+_NAMESPACES = ("datasets", "hedges", "models", "plot", "tables")
 _HOMES = {
     "actuarial": ("LifeTable", "risk_summary", "value_book"),
     "data": ("group_ages",),

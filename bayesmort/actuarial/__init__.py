@@ -1,8 +1,9 @@
 """Life tables, annuity and insurance values, and their longevity risk. Nothing here needs PyMC.
 
-`life/` holds the life table and `portfolio/` the valuation of a book of lives. `surface.py` reads life tables
-off a forecast, and `risk.py` summarises the draws of a value. `inputs.py`, `interest.py` and `payments.py`
-check and interpret what users state: values by age, yield curves and the terms of a contract.
+`life/` holds the life table, `portfolio/` the valuation of a book of lives, and `capital/` its capital and
+hedges. `surface.py` reads life tables off a forecast, and `risk.py` summarises the draws of a value.
+`inputs.py`, `interest.py` and `payments.py` check and interpret what users state: values by age, yield
+curves and the terms of a contract.
 """
 
 from bayesmort.actuarial.life.table import LifeTable

@@ -83,6 +83,11 @@ def thin_tail(count: int, level: float) -> str | None:
     return f"{count:,} draws are too few for the {100 * level:g}% level. Use {needed:,} or more."
 
 
+def draws_needed(count: int, level: float, excess: pd.Series) -> pd.Series:
+    """The draws, in whole hundreds, that remove an error `excess` times too large at `count` draws."""
+    return np.ceil((count * excess**2).clip(lower=round(_MIN_TAIL_DRAWS / (1 - level))) / 100) * 100
+
+
 def draws_by_row(values: Any, fewest: int = 2) -> tuple[np.ndarray, pd.Index]:
     """A (row, draw) array with a row for each label of the other dimensions, and those labels."""
     if not isinstance(values, xr.DataArray):

@@ -104,7 +104,7 @@ def with_expected(
 
 
 def on_reference_ages(data: xr.Dataset, surface: RateSurface) -> tuple[xr.Dataset, np.ndarray]:
-    """The experience on the reference's ages, past years and scale, and each series' latest exposure."""
+    """The experience on the reference's ages, past years and scale, and each series' latest exposure or 0."""
     starts, widths = surface.coords["age"].values, surface.coords["age_width"].values
     group = np.searchsorted(starts, data["age"].values, "right") - 1
     deaths, exposure = (
@@ -113,7 +113,6 @@ def on_reference_ages(data: xr.Dataset, surface: RateSurface) -> tuple[xr.Datase
     size = np.take_along_axis(
         exposure, exposure.shape[2] - 1 - np.argmax(exposure[..., ::-1] > 0, 2)[..., None], 2
     )[..., 0]
-    size = np.where(size > 0, size, np.median(size[size > 0]))
     deaths, exposure = (np.where(exposure > 0, each, np.nan) for each in (deaths, exposure))
     variables = {"deaths": deaths, "exposure": exposure}
     if surface.name == "qx":

@@ -248,6 +248,8 @@ def fit_experience(
         relation = _relation(model, posterior, errors, matched, surface, rng).assign_coords(
             draw_coords(shown, (1, 1)).drop_vars(_DRAWS).coords
         )
+    relation["exposed"], relation["last_year"] = (DIMS[:2], (size > 0).astype(int)), int(data["year"][-1])
+    size = np.where(size > 0, size, np.median(size[size > 0]))
     relation["size"] = (DIMS[:2], size / model.dispersion[..., 0])
     return Scheme(
         model, posterior, diagnostics, relation, RelativeForecast(reference, relation, shown, seed, warnings)

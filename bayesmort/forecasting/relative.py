@@ -78,7 +78,8 @@ class RelativeForecast(Forecast):
     """A scheme's `Forecast`, whose force of mortality is the reference's times exp(level + taper × drift).
 
     `relation` holds `level` over (chain, draw, population, age), `drift` over (chain, draw, year), `taper`
-    over age, each population's `reference`, and the exposure `size` that sets its sampling noise.
+    over age, each population's `reference`, the exposure `size` that sets its sampling noise, and
+    where (`exposed`) and until when (`last_year`) the scheme has experience.
 
     Attributes
     ----------
@@ -90,7 +91,6 @@ class RelativeForecast(Forecast):
         self, reference: Reference, relation: xr.Dataset, data: xr.Dataset, seed: int, warnings: Iterable[str]
     ) -> None:
         self.reference, self._relation, self.data, self.seed = reference, relation, data, seed
-        self._base = reference.rate_surface()
         self.years = range(self._base.last_observed_year + 1, self._base.years.stop)
         self.sources = (
             *(each for each in reference.sources if each != "noise"),
@@ -105,6 +105,16 @@ class RelativeForecast(Forecast):
     def indices(self) -> xr.Dataset:  # type: ignore[override]
         """Empty: the indices belong to the `reference`."""
         return xr.Dataset()
+
+    @property
+    def _base(self) -> RateSurface:
+        return self.reference.rate_surface()
+
+    @property
+    def link(self) -> xr.Dataset:
+        """Each population's `reference`, and the experience's `last_year` and latest effective `exposure`."""
+        exposure = self._relation["size"] * self._relation["exposed"]
+        return self._relation[["reference", "last_year"]].assign(exposure=exposure)
 
     @property
     def dynamics(self) -> dict[str, str]:

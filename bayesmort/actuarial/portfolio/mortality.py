@@ -124,7 +124,7 @@ class ForecastMortality(Mortality):
     def __init__(self, reader: SurfaceReader, when: ValuationDate) -> None:
         self.reader = reader
         reader.check_reach(int(when.time), f"A valuation in {int(when.time)}")
-        self.populations = _populations_in(reader.surface.coords)
+        self.populations = populations_in(reader.surface.coords)
 
     def draws(self) -> xr.DataArray:
         labels = {dim: self.reader.surface.coords[dim].values for dim in ("chain", "draw")}
@@ -176,7 +176,7 @@ class TableMortality(Mortality):
             if when.day is None and not isinstance(table, LifeTable):
                 raise ValueError(Message("A table by cohort needs ", NEEDS_DATE))
         if isinstance(source, LifeTable) and "population" in source.qx.coords:
-            self.populations = _populations_in(source.qx)
+            self.populations = populations_in(source.qx)
         elif isinstance(source, Mapping):
             sexes = {key: split_label(key)[1] or _labelled_sex(table) for key, table in self.source.items()}
             self.populations = Populations(sexes)
@@ -234,7 +234,7 @@ def _of_population(qx: xr.DataArray, population: str) -> xr.DataArray:
     return qx.transpose(*DIMS, missing_dims="ignore").reset_coords(drop=True)
 
 
-def _populations_in(labelled: xr.Dataset | xr.DataArray) -> Populations:
+def populations_in(labelled: xr.Dataset | xr.DataArray) -> Populations:
     labels = labelled["population"].values.ravel()
     sexes = np.broadcast_to(labelled.coords.get("sex", ""), labels.shape)
     return Populations(dict(zip(map(str, labels), sexes, strict=True)))

@@ -46,7 +46,7 @@ class Populations:
                 Option("columns", {"sex" if by_sex else "population": ...}),
                 ".",
             )
-        found = _each_pair(lives["population"], lives["sex"], self._of_member)
+        found = _each_pair(lives["population"], lives["sex"], self.find)
         if (lost := (found == "") & ((lives["population"] != "") | (field == "sex"))).any():
             got = listing(table.text(field)[lost], 3)
             table.fault(lost, f"{table.header(field)!r} must lead to one of {choices}; got {got}")
@@ -55,7 +55,8 @@ class Populations:
         table.fault((coupled != "") & (spouses == ""), f"none of {choices} is clearly the spouse's")
         lives["population"], lives["spouse_population"] = found, spouses
 
-    def _of_member(self, population: str, sex: str) -> str:
+    def find(self, population: str, sex: str = "") -> str:
+        """The one population that a label or a sex, or both, lead to, or else the empty string."""
         if population in self.sexes:
             return population
         if not population and len(self.sexes) == 1:

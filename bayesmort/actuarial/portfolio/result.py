@@ -2,19 +2,28 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import ndtri
+from threadpoolctl import threadpool_limits
 
-from bayesmort.actuarial.interest import Discount, check_rate, spot_rates
+from bayesmort.actuarial.capital.book import Book
+from bayesmort.actuarial.capital.hedge import Hedge, hedge
+from bayesmort.actuarial.capital.instruments import Instrument
+from bayesmort.actuarial.capital.one_year import OneYear, one_year
+from bayesmort.actuarial.capital.variance import variance_split
+from bayesmort.actuarial.inputs import is_number
+from bayesmort.actuarial.interest import check_rate, spot_rates
 from bayesmort.actuarial.portfolio.columns import identifier
-from bayesmort.actuarial.risk import check_tails, thin_tail
+from bayesmort.actuarial.risk import check_tails, draws_needed, thin_tail
 from bayesmort.display import Displayed, Overview
-from bayesmort.errors import DataWarning, check_levels, warn
+from bayesmort.errors import DataWarning, OptionError, check_choice, check_levels, warn
 from bayesmort.readers import RecordTable
-from bayesmort.summaries import excess_at_risk, risk_measures, rounded, with_error
+from bayesmort.summaries import error_of_mean, excess_at_risk, risk_measures, rounded, with_error
 
 
 class Breakdown(NamedTuple):
@@ -24,14 +33,13 @@ class Breakdown(NamedTuple):
     amounts: np.ndarray
     by_member: np.ndarray
     by_year: np.ndarray
-    discount: Discount
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BookValue(Displayed):
     """The present value of a book of pensions or annuities, as `value_book` returns it.
 
-    It holds the book's records, which only `by_member` and `by` show.
+    It holds the mortality, and the book's records, which only `by_member` and `by` show.
 
     Attributes
     ----------
@@ -71,6 +79,7 @@ class BookValue(Displayed):
     lives: int
     notes: tuple[str, ...]
     _breakdown: Breakdown
+    _book: Book
 
     @property
     def value(self) -> xr.DataArray:
@@ -140,7 +149,7 @@ class BookValue(Displayed):
         values, moments = self._breakdown.by_year[:, self._breakdown.by_year[1] > 0]
         # Each year's payments move as if all were made at their mean time.
         times = moments / values
-        growth = 1 + index.to_numpy()[:, None] / (1 + spot_rates(self._breakdown.discount, times))
+        growth = 1 + index.to_numpy()[:, None] / (1 + spot_rates(self._book.terms.discount, times))
         shifted = pd.Series(self.best_estimate + (growth**-times - 1) @ values, index)
         return pd.DataFrame({"value": shifted, "change": shifted / self.best_estimate - 1})
 
@@ -148,10 +157,128 @@ class BookValue(Displayed):
         self, levels: float | Iterable[float] = (0.95, 0.995), *, interval: float = 0.95
     ) -> pd.DataFrame:
         """The columns of `risk_summary`, in the rows "systematic" (`value`), "total" and "stressed"."""
-        levels, (interval,) = check_tails(levels), check_levels([interval])
+        (interval,) = check_levels([interval])
+        return self._summary(self._tails(levels), interval)
+
+    def one_year(self, part: str = "all", *, individual: bool = False) -> xr.DataArray:
+        """Draws of the value as it will be seen a year from now, discounted to today.
+
+        That is the year's payments, plus the best estimate for the survivors once one more year of data is
+        known. The draws average to `best_estimate`.
+
+        Parameters
+        ----------
+        part : {"all", "deaths", "revision"}
+            What may change: everything; only the number who survive the year; or only the forecast of the
+            later years.
+        individual : bool
+            Whether the year's deaths include the chance of who dies, as `total` does. By default they follow
+            each draw's rates, as `value` does.
+        """
+        check_choice("part", part, ("all", "deaths", "revision"))
+        check_choice("individual", individual, (False, True))
+        view, like = self._one_year, self.total if individual else self.value
+        deaths = view.deaths + (view.individual if individual else 0)
+        change = (part != "revision") * deaths + (part != "deaths") * view.revision
+        return like.copy(data=self.best_estimate + change.reshape(like.shape)).rename("one_year")
+
+    def capital(self, level: float = 0.995, *, precision: float = 0.05) -> pd.DataFrame:
+        """The capital for longevity risk over one year and over the run-off, beside the stress.
+
+        Parameters
+        ----------
+        level : float
+            The level of the value at risk.
+        precision : float
+            The Monte Carlo error wanted, as a share of the capital.
+
+        Returns
+        -------
+        DataFrame
+            With the `capital` above the best estimate, its Monte Carlo standard error `mcse`, its `share` of
+            the best estimate, and the `draws_needed` for that precision. Risks that mortality without draws
+            cannot measure are NaN.
+        """
+        if not is_number(precision) or not 0 < precision < 1:
+            raise OptionError("precision", f"must be between 0 and 1, such as 0.05; got {precision!r}.")
+        (level,) = self._tails([level])
+        table = pd.DataFrame.from_dict(
+            self._one_year_capital(level) | self._run_off_capital(level), "index", columns=["capital", "mcse"]
+        )
+        needed = draws_needed(self.total.size, level, table["mcse"] / table["capital"].abs() / precision)
+        return table.assign(share=table["capital"] / self.best_estimate, draws_needed=needed.drop("stress"))
+
+    def variance_split(self) -> pd.DataFrame:
+        """The `variance` of the value actually paid, and each source's `share` of the "total".
+
+        "level" is from not knowing today's mortality, "trend" from its future change, "basis" from a scheme's
+        future drift away from its reference, and "individual" from the chance of who dies when.
+        """
+        with threadpool_limits(1, user_api="blas"):
+            return variance_split(self._book, self.systematic_sd**2, self.individual_sd**2)
+
+    def hedge(
+        self,
+        instruments: Instrument | Iterable[Instrument],
+        notionals: float | Iterable[float] | None = None,
+        *,
+        sharpe_ratio: float = 0.25,
+        level: float = 0.995,
+    ) -> Hedge:
+        """Price some contracts on the same draws as the book, and measure the risk that they remove.
+
+        Parameters
+        ----------
+        instruments
+            One or more contracts from `bayesmort.hedges`.
+        notionals : optional
+            The amount of each. By default those that minimise the variance, whose effect in each draw is
+            measured with notionals that were chosen on other draws.
+        sharpe_ratio : float
+            The yearly Sharpe ratio that the counterparty asks, which sets the risk margin.
+        level : float
+            The level of the capital.
+
+        Returns
+        -------
+        Hedge
+            With the tables `instruments` and `effect`, and the draws `hedged`.
+        """
+        (level,), value = self._tails([level]), self.value.values.ravel()
+        flows = self.cash_flows.values.reshape(len(value), -1).T
+        return hedge(self._book, value, self.total, flows, instruments, notionals, sharpe_ratio, level)
+
+    @cached_property
+    def _one_year(self) -> OneYear:
+        with threadpool_limits(1, user_api="blas"):
+            return one_year(self._book, self.value.values.ravel(), self.total.size)
+
+    def _one_year_capital(self, level: float) -> dict[str, tuple[float, float]]:
+        view = self._one_year
+        both = view.deaths + view.revision
+        rows = {"one year: deaths": _capital(view.deaths, level)}
+        for name, systematic, draws in (
+            ("one year: revision", view.revision, view.revision),
+            ("one year", both, both),
+            ("one year, with individual deaths", both, both + view.individual),
+        ):
+            capital, error = _capital(draws, level)
+            rows[name] = capital, np.hypot(error, ndtri(level) * view.sd_error(systematic, draws))
+        return rows
+
+    def _run_off_capital(self, level: float) -> dict[str, tuple[float, float]]:
+        stress = (self.stressed - self.value).values.ravel()
+        return {
+            "run-off": _capital(self.value.values.ravel(), level),
+            "run-off, with individual deaths": _capital(self.total.values.ravel(), level),
+            "stress": (float(stress.mean()), float(error_of_mean(stress))),
+        }
+
+    def _tails(self, levels: float | Iterable[float]) -> tuple[float, ...]:
+        levels = check_tails(levels)
         if caution := thin_tail(self.total.size, max(levels, default=0.5)):
             warn(caution, DataWarning)
-        return self._summary(levels, interval)
+        return levels
 
     def _summary(self, levels: tuple[float, ...], interval: float) -> pd.DataFrame:
         rows = {"systematic": self.value, "total": self.total, "stressed": self.stressed}
@@ -169,15 +296,25 @@ class BookValue(Displayed):
             share = rounded(100 * value / best, 100 * error / best) if error else f"{100 * value / best:.1f}"
             return f"{with_error(value, error) if error else money(value)} ({'+' * (value >= 0)}{share}%)"
 
-        risks = {
-            "systematic risk at 99.5%": excess_at_risk(self.value.values.ravel(), 0.995),
-            "with individual deaths at 99.5%": excess_at_risk(self.total.values.ravel(), 0.995),
-            self.stress_label: (float(self.stressed.mean()) - best,),
+        capital = self._run_off_capital(0.995) | (
+            self._one_year_capital(0.995) if self._book.has_years else {}
+        )
+        names = {
+            "run-off": "systematic risk at 99.5%",
+            "run-off, with individual deaths": "with individual deaths at 99.5%",
+            "one year": "systematic risk over one year at 99.5%",
+            "one year, with individual deaths": "with individual deaths over one year at 99.5%",
         }
-        notes = [f"Above the best estimate, {name}: {excess(*risk)}" for name, risk in risks.items()]
+        risks = {name: capital[row] for row, name in names.items() if row in capital}
+        risks[self.stress_label] = (capital["stress"][0], 0)
+        notes = [
+            f"Above the best estimate, {name}: {excess(*risk)}"
+            for name, risk in risks.items()
+            if not np.isnan(risk[0])
+        ]
         notes += [f"The duration is {self.duration:.1f} years."] if best else []
         if draws == 1:
-            notes[0] = "The mortality has no draws, so its systematic risk is not measured."
+            notes.insert(0, "The mortality has no draws, so its systematic risk is not measured.")
             summary = summary.loc[["total"]]
         elif caution := thin_tail(draws, 0.995):
             notes.append(caution)
@@ -186,6 +323,10 @@ class BookValue(Displayed):
         for name in ("var_99.5", "es_99.5"):
             shown[name] = list(map(with_error, summary[name], summary[f"mcse_{name}"]))
         return Overview(f"{title}: best estimate {money(best)}", table=shown, notes=[*notes, *self.notes])
+
+
+def _capital(draws: np.ndarray, level: float) -> tuple[float, float]:
+    return excess_at_risk(draws, level) if len(draws) > 1 else (np.nan, np.nan)
 
 
 def _labels(table: RecordTable, name: str) -> pd.Index:

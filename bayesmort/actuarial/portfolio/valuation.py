@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from bayesmort.actuarial.capital.book import Book
 from bayesmort.actuarial.inputs import is_number
 from bayesmort.actuarial.interest import Interest, check_rate
 from bayesmort.actuarial.life.survival import warn_if_cut_short
@@ -81,7 +82,7 @@ def value_book(
         The permanent fall in every probability of death that is shown beside the risk. A negative
         number is a rise.
     seed : int or None
-        Seeds the individual deaths in `total`. Nothing else is random.
+        Seeds the individual deaths in `total` and `one_year`. Nothing else is random.
     past, conversion, closure, last_age
         For a forecast only, as for `Forecast.cohort`.
     columns : dict, optional
@@ -140,18 +141,16 @@ def value_book(
     members.check()
     # The many small matrix products gain nothing from threads, which stall when the cores are busy.
     with threadpool_limits(1, user_api="blas"):
-        return _value(members, mortality, terms, when, stress, np.random.default_rng(seed))
+        kept = mortality if isinstance(mortality, TableMortality) else source
+        rng, reading = np.random.default_rng(seed), (conversion, closure, last_age)
+        valued = Book(members.lives, terms, when, kept, past, reading, int(rng.spawn(1)[0].integers(2**63)))
+        return _value(members, mortality, valued, stress, rng)
 
 
 def _value(
-    members: Members,
-    mortality: Mortality,
-    terms: Terms,
-    when: ValuationDate,
-    stress: float,
-    rng: np.random.Generator,
+    members: Members, mortality: Mortality, book: Book, stress: float, rng: np.random.Generator
 ) -> BookValue:
-    lives, draws = members.lives, mortality.draws()
+    lives, terms, when, draws = book.lives, book.terms, book.when, mortality.draws()
     lives["size"] = lives["amount"] + lives["lump_sum"]
     # The largest benefits skew the total, so their deaths are simulated. The rest add up to a normal.
     lives["simulated"] = lives["size"].rank(method="first", ascending=False) <= _SIMULATED_LIVES
@@ -201,6 +200,6 @@ def _value(
             lives["amount"].to_numpy(),
             totals.by_point[:, which] * lives["size"].to_numpy(),
             totals.by_year,
-            terms.discount,
         ),
+        _book=book,
     )
