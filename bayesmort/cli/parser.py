@@ -88,6 +88,9 @@ def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser
     run.add_argument(
         "--horizon", type=int, metavar="YEARS", help="to forecast (default: 30, or what the annuity needs)"
     )
+    run.add_argument(
+        "--no-shock-years", action="store_true", help="take no year as a shock, not even 2020-22"
+    )
     run.add_argument("--no-cv", action="store_true", help="skip the cross-validation")
     flags.add_levels(run, (0.8, 0.95), "of the intervals of the rates, the parameters and the scores")
     flags.add_reading(run)

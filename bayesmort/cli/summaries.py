@@ -29,6 +29,14 @@ def of_data(data: xr.Dataset, terminal: Terminal) -> str:
     return _paragraph(f"Data: {sentences.subject(data)}", read_log(data, terminal))
 
 
+def of_choices(notes: Iterable[str]) -> str:
+    return _paragraph("Choices", notes)
+
+
+def of_sensitivity(table: pd.DataFrame) -> str:
+    return _paragraph("The annuity under other models and choices", [], tables.sensitivity(table, "annuity"))
+
+
 def of_scores(cv: CrossValidation) -> str:
     rates = _paragraph(f"Cross-validation: {sentences.folds(cv)}", [], tables.scores(cv))
     return rates if (values := tables.value_scores(cv)).empty else rates + _paragraph("", [], values)

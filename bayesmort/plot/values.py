@@ -13,6 +13,7 @@ from bayesmort.actuarial.portfolio.result import BookValue
 from bayesmort.actuarial.risk import check_tails, draws_by_row
 from bayesmort.plot import style
 from bayesmort.plot.panels import Drawn, Panels, legend
+from bayesmort.summaries import rounded
 
 _UNITS = ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
 _QUANTITIES = {"expectancy": "Life expectancy in years", "survival": "Probability of survival"}
@@ -60,20 +61,26 @@ def value(
         marks = {"Best estimate": ([book.best_estimate], style.INK, "-"), **marks}
         marks[stress] = ([float(book.stressed.mean())], style.COLOURS[2], "-.")
     figures = np.array([list(numbers) for numbers, _, _ in marks.values()]).T
-    if not few:
-        titles = [
-            f"{name}\nmean {style.decimal(row[0], digits)}, VaR {style.decimal(row[1], digits)}"
-            for name, row in zip(titles, figures, strict=True)
+    errors = summary[[f"mcse_var_{100 * level:g}", f"mcse_es_{100 * level:g}"]].to_numpy()
+    # A figure in the tail is written no finer than its Monte Carlo error.
+    written = [
+        [
+            rounded(x, error[at - 1]) if at in (1, 2) and error[at - 1] > 0 else style.decimal(x, digits)
+            for at, x in enumerate(row)
         ]
+        for row, error in zip(figures, errors, strict=True)
+    ]
+    if not few:
+        titles = [f"{name}\nmean {row[0]}, VaR {row[1]}" for name, row in zip(titles, written, strict=True)]
     panels = Panels(titles if labels.names != [None] else [""], ax, share="y")
     unit, unit_name = next(((size, name) for size, name in _UNITS if abs(draws).max() >= 10 * size), (1, ""))
-    for panel, row, numbers in zip(panels.axes, draws, figures, strict=True):
+    for panel, row, numbers, texts in zip(panels.axes, draws, figures, written, strict=True):
         _histogram(panel, row, numbers[1], tail, unit)
         key: dict[str, Artist] = {}
-        for (name, (_, colour, dashes)), at in zip(marks.items(), numbers, strict=True):
+        for (name, (_, colour, dashes)), at, text in zip(marks.items(), numbers, texts, strict=True):
             line = panel.axvline(at, color=colour, linestyle=dashes, linewidth=1.3, label=name)
             excess = f" ({at / numbers[0] - 1:+.1%})".replace("-", "−") if key and numbers[0] > 0 else ""
-            key[f"{name}: {style.decimal(at, digits)}{excess}" if few else name] = line
+            key[f"{name}: {text}{excess}" if few else name] = line
         if few and not panels.own:
             panel.margins(y=0.45)  # room for the legend
         if len(draws) == 2 and panels.own:

@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib import pyplot
+from matplotlib.text import Text
+
+from bayesmort.report import names
 
 _DOTS_AN_INCH = 130
 
@@ -16,9 +19,15 @@ def width_on_page(content: bytes) -> int:
 
 
 def png(drawn: Any) -> bytes:
-    """The figure that holds the axes which a function of `bayesmort.plot` returned. It is then closed."""
+    """The figure that holds the axes which a function of `bayesmort.plot` returned. It is then closed.
+
+    Populations get their lay names.
+    """
     axes = list(drawn.values()) if isinstance(drawn, Mapping) else drawn
     figure = np.ravel(np.array(axes, dtype=object))[0].figure
+    for text in figure.findobj(Text):
+        label, end, rest = text.get_text().partition("\n")
+        text.set_text(names.population(label) + end + rest)
     content = io.BytesIO()
     try:
         figure.savefig(content, format="png", dpi=_DOTS_AN_INCH, facecolor="white")

@@ -12,8 +12,9 @@ from bayesmort.actuarial.interest import discount
 from bayesmort.actuarial.life.age_groups import SingleAges
 from bayesmort.actuarial.payments import annuity_payments
 from bayesmort.actuarial.risk import risk_table, thin_tail
+from bayesmort.actuarial.surface import SurfaceReader
 from bayesmort.data.dataset import rate_name
-from bayesmort.errors import DataError, DataWarning, Message, Option, OptionError, warn
+from bayesmort.errors import DataError, DataWarning, Message, Option, OptionError, noting_warnings, warn
 from bayesmort.forecasting import Forecast
 from bayesmort.forecasting.options import LONGEST_HORIZON
 from bayesmort.validation.life_values import PENSION_AGE
@@ -87,6 +88,28 @@ class Valuation:
         terms = {"year": self.year, "age": self.age, **self.payments, "interest": interest}
         annuities = _led_by(risk_table(draws, _TAILS), terms)
         return Longevity(**vars(self), expectancies=pd.concat(rows), annuities=annuities, draws=draws)
+
+    def by_year(self, forecast: Forecast) -> pd.DataFrame:
+        """Period life expectancy in every year, at the age valued and if possible at birth."""
+        reader = SurfaceReader(forecast.rate_surface(), **self.table_options)
+        ages = sorted({self.age, *{0} & {reader.ages[0]}})
+        years, labels, rows = reader.surface.years, reader.known_populations, []
+        with noting_warnings(hold=True):  # The tables of `value` have given these.
+            for year, qx in zip(years, reader.periods(years, ages[0], labels), strict=True):
+                table = reader.life_table(qx, labels)
+                rows += [
+                    _led_by(risk_table(table.expectancy(age), ()), {"year": year, "age": age}) for age in ages
+                ]
+        return pd.concat(rows)
+
+    def means(self, forecast: Forecast) -> pd.DataFrame:
+        """The cohort's life expectancy and annuity, by population."""
+        cohort = forecast.cohort(self.year - self.age, from_age=self.age, **self.table_options)
+        draws = {
+            "life_expectancy": cohort.expectancy(self.age),
+            "annuity": cohort.annuity(self.age, **self.payments),
+        }
+        return pd.DataFrame({name: each.mean(["chain", "draw"]).to_series() for name, each in draws.items()})
 
     def _expectancy(self, table: LifeTable, basis: str, year: int) -> pd.DataFrame:
         return _led_by(

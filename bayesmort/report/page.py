@@ -1,14 +1,17 @@
 """One self-contained HTML page about a run."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
+
+import pandas as pd
 
 from bayesmort import plot
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
 from bayesmort.plot.trends import SPAN
-from bayesmort.report import sentences, tables
+from bayesmort.report import names, sentences, tables
 from bayesmort.report.layout import Section, figure, page
 from bayesmort.report.longevity import Longevity
 from bayesmort.validation import CrossValidation
@@ -33,20 +36,76 @@ class Findings:
     values: Longevity | None
     read_log: Sequence[str]
     command: str
+    choices: Sequence[str]
+    fold_notes: Sequence[str]
+    by_year: pd.DataFrame | None
+    sensitivity: pd.DataFrame | None
 
 
 def render(findings: Findings, warnings: Callable[[], Sequence[str]]) -> str:
     """The page. `warnings` is asked last, so that any from drawing the figures stand at the top too."""
     sections = [
+        *_choices(findings),
         *_values(findings),
+        *_sensitivity(findings),
         _forecast(findings),
         *_validation(findings),
         _convergence(findings.fit),
-        _data(findings),
     ]
-    fit = findings.fit
-    subject = f"{sentences.subject(fit.data)}. The {fit.model.name} model, fitted by {fit.method}."
+    fit, labels = findings.fit, findings.fit.data["population"].values
+    subject = (
+        f"{names.in_text(sentences.subject(fit.data), labels)}. The {names.model(fit.model.name)} model, "
+        f"fitted by {names.method(fit.method)}."
+    )
+    sections = [*(_in_lay_words(section, labels) for section in sections), _data(findings)]
     return page("Mortality forecast", subject, sections, warnings(), findings.command)
+
+
+def _in_lay_words(section: Section, labels: Sequence[str]) -> Section:
+    table = section.table
+    if table is not None:
+        table = table.rename(index=names.model_with_flag if table.index.name == "model" else names.population)
+        table = table.rename(columns=names.population)
+    lead, note = (names.in_text(text, labels) for text in (section.lead, section.note))
+    return replace(section, lead=lead, note=note, table=table)
+
+
+def _choices(findings: Findings) -> list[Section]:
+    lead = "These choices affect every figure below."
+    return [Section("What was fitted", lead, findings.choices)] if findings.choices else []
+
+
+def _sensitivity(findings: Findings) -> list[Section]:
+    if (table := findings.sensitivity) is None:
+        return []
+    lead = "The annuity's value under other models and choices, with the change from the one reported."
+    note = (
+        "Each row changes one thing. The other rows come from quicker, approximate fits, so a change of "
+        "0.3% or less may be chance."
+    )
+    return [
+        Section(
+            "How much the answer depends on the choices",
+            lead,
+            table=tables.sensitivity(table, "annuity").rename_axis(""),
+        ),
+        Section(
+            "",
+            "The same for the cohort's life expectancy.",
+            table=tables.sensitivity(table, "life_expectancy").rename_axis(""),
+            note=note,
+        ),
+    ]
+
+
+def _at_birth(findings: Findings, options: Mapping[str, Any]) -> list[Section]:
+    if (by_year := findings.by_year) is None or by_year["age"].nunique() < 2:
+        return []
+    future = findings.forecast.years
+    table = tables.at_birth(by_year, [future[0] - 1, future[-1]])
+    curve = partial(plot.life_expectancy, findings.forecast, age=0, **options)
+    lead = "Life expectancy at birth, at the rates of the last year of the data and of the forecast."
+    return [Section("", lead, table=table, figures=[figure("Period life expectancy at birth", curve)])]
 
 
 def _values(findings: Findings) -> list[Section]:
@@ -64,12 +123,14 @@ def _values(findings: Findings) -> list[Section]:
             f"{closure}, whose own error is not in the intervals.",
             figures=[figure(f"Period life expectancy at {values.age}", curve)],
         ),
+        *_at_birth(findings, values.table_options),
         Section(
             "Annuity values",
             sentences.annuity(values),
             table=tables.annuities(values),
             note=f"{sentences.payments(values.payments)} Valued at the start of {values.year}, with 95% "
-            "intervals. The value at risk (VaR) and the expected shortfall are for the whole run-off of a "
+            "intervals. ± is the error of simulation. "
+            "The value at risk (VaR) and the expected shortfall are for the whole run-off of a "
             "large book: they leave out the chance of individual deaths.",
             figures=[
                 figure(
@@ -101,6 +162,7 @@ def _validation(findings: Findings) -> list[Section]:
         return [Section("Models compared", "Nothing was cross-validated, so the forecast is untested.")]
     used, values = findings.used, tables.value_scores(cv)
     years = len(cv.folds[0].test)
+    notes = "The test fits gave these warnings. They bear on the comparison, and not on the values above."
     return [
         Section(
             "Models compared",
@@ -111,6 +173,7 @@ def _validation(findings: Findings) -> list[Section]:
             "age counts alike. Lower is better.",
             figures=[figure("Forecast error on unseen years", partial(plot.scores, cv, of=tables.CHOSEN_ON))],
         ),
+        *([Section("", notes, findings.fold_notes)] if findings.fold_notes else []),
         Section(
             "Calibration",
             sentences.calibration(cv, used),

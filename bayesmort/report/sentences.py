@@ -9,9 +9,11 @@ import xarray as xr
 from bayesmort.data.dataset import describe_data
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
+from bayesmort.report import names
 from bayesmort.report.longevity import Longevity
 from bayesmort.report.tables import CHOSEN_ON
 from bayesmort.validation import CrossValidation
+from bayesmort.validation.life_values import PENSION_AGE
 
 _SOURCES = {
     "parameters": "the fitted parameters",
@@ -57,19 +59,21 @@ def convergence(fit: Fit) -> str:
 def comparison(cv: CrossValidation, used: str) -> str:
     ranking = cv.compare(of=CHOSEN_ON)
     if len(ranking) == 1:
-        return f"Only {used} was scored, so nothing shows whether another model would do better."
-    best, second = ranking.index[:2]
-    gap, error = ranking.loc[second, ["difference", "se"]]
+        return f"Only the {names.model(used)} model was scored, so another might do better."
+    (best, second), used = map(names.model, ranking.index[:2]), names.model(used)
+    gap, error, crps = ranking.iloc[1][["difference", "se", "crps"]]
     if np.isnan(error):
         weight = "The test years are too few to tell whether that is chance."
     elif gap > 2 * error:
         weight = "That is more than twice its standard error."
     else:
         weight = "That is within twice its standard error, and may be chance."
-    choice = f"The forecast uses {used}" + ("." if used == best else f", since {best} is only a baseline.")
+    choice = f"The forecast uses the {used} model" + (
+        "." if used == best else ", since a baseline is only a yardstick."
+    )
     return (
         f"The {best} model forecast the unseen years best, with an error (CRPS of log rates) "
-        f"{gap / ranking.loc[second, 'crps']:.1%} below that of {second}. {weight} {choice}"
+        f"{gap / crps:.1%} below that of the {second} model. {weight} {choice}"
     )
 
 
@@ -86,7 +90,7 @@ def calibration(cv: CrossValidation, used: str) -> str:
         verdict = "They were wider than they needed to be."
     else:
         verdict = "That is about what they should hold."
-    return f"Of the {cells:,.0f} rates that {used} had not seen, {facts}. {verdict}"
+    return f"Of the {cells:,.0f} rates that the {names.model(used)} model had not seen, {facts}. {verdict}"
 
 
 def forecast(forecast: Forecast) -> str:
@@ -112,12 +116,14 @@ def improvement(forecast: Forecast) -> str:
     if first == last:
         return f"The forecast covers {first} alone."
     ends = [np.log(forecast.rates.sel(year=year).median(["chain", "draw"]).values) for year in (first, last)]
-    change = np.expm1(np.mean(ends[1] - ends[0]) / (last - first))
-    return (
-        f"From {first} to {last}, the median forecast has death rates "
-        f"{'falling' if change < 0 else 'rising'} by {abs(change):.1%} a year, "
-        "averaged over all ages and populations."
+    yearly, ages = (ends[1] - ends[0]) / (last - first), forecast.data["age"].values
+    groups = {f"at ages {max(PENSION_AGE, ages[0])} and over": ages >= PENSION_AGE}
+    groups[f"below {PENSION_AGE}"] = ages < PENSION_AGE
+    changes = {words: np.expm1(yearly[:, kept].mean()) for words, kept in groups.items() if kept.any()}
+    said = (
+        f"{'falling' if x < 0 else 'rising'} by {abs(x):.1%} a year {words}" for words, x in changes.items()
     )
+    return f"From {first} to {last}, the median forecast has death rates {', and '.join(said)}."
 
 
 def expectancy(values: Longevity) -> str:

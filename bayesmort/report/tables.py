@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesmort.errors import DataError
 from bayesmort.report.longevity import Longevity
+from bayesmort.summaries import with_error
 from bayesmort.validation import CrossValidation
 from bayesmort.validation.result import QUANTITIES
 
@@ -53,6 +54,20 @@ def value_scores(cv: CrossValidation) -> pd.DataFrame:
     return pd.DataFrame(columns, cv.compare(of=CHOSEN_ON).index)
 
 
+def sensitivity(table: pd.DataFrame, column: str) -> pd.DataFrame:
+    """A row for each basis and a column for each population, with the change from the first row."""
+    wide = pd.DataFrame(
+        {basis: rows.droplevel("basis") for basis, rows in table[column].groupby("basis", sort=False)}
+    ).T
+    changes = (wide / wide.iloc[0] - 1).iloc[1:].map(" ({:+.1%})".format)
+    return wide.map("{:.2f}".format) + changes.reindex(wide.index, fill_value="")
+
+
+def at_birth(by_year: pd.DataFrame, years: list[int]) -> pd.DataFrame:
+    rows = by_year[by_year["age"] == 0]
+    return pd.DataFrame({f"period {year}": _intervals(rows[rows["year"] == year]) for year in years})
+
+
 def longevity(values: Longevity) -> pd.DataFrame:
     cohort = values.expectancies[values.expectancies["basis"] == "cohort"]
     return pd.DataFrame({"years to live": _intervals(cohort), **annuities(values)[["annuity", "99.5% VaR"]]})
@@ -73,9 +88,9 @@ def annuities(values: Longevity) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "annuity": _intervals(table),
-            "99.5% VaR": _formatted(table["var_99.5"], "{:.2f}"),
+            "99.5% VaR": _tail(table, "var_99.5"),
             "above the mean": _formatted(table["var_99.5"] / table["mean"] - 1, "{:.1%}"),
-            "99.5% shortfall": _formatted(table["es_99.5"], "{:.2f}"),
+            "99.5% shortfall": _tail(table, "es_99.5"),
         }
     )
 
@@ -86,6 +101,13 @@ def _intervals(table: pd.DataFrame) -> pd.Series:
         f"{mean:.2f}" + ("" if np.isnan(low) else f" ({low:.2f} to {high:.2f})") for mean, low, high in rows
     ]
     return pd.Series(texts, table.index)
+
+
+def _tail(table: pd.DataFrame, column: str) -> pd.Series:
+    pairs = table[[column, f"mcse_{column}"]].to_numpy()
+    return pd.Series(
+        ["unknown" if np.isnan(value) else with_error(value, error) for value, error in pairs], table.index
+    )
 
 
 def _formatted(values: pd.Series, pattern: str) -> pd.Series:

@@ -4,32 +4,52 @@ import shlex
 from argparse import Namespace
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from bayesmort.cli import flags, summaries
 from bayesmort.cli.commands.cv import validate
-from bayesmort.cli.options import chosen_models, compared_by_default, forecast_options, given, refuse_flags
+from bayesmort.cli.options import (
+    chosen_models,
+    compared_by_default,
+    forecast_options,
+    given,
+    grouped,
+    refuse_flags,
+)
 from bayesmort.cli.output import CV_FILES, FORECAST_FILES, Folder, save_fit
 from bayesmort.cli.parser import UsageError
 from bayesmort.cli.source import read_data
 from bayesmort.cli.terminal import Terminal
-from bayesmort.errors import DataError, Message, check_count, check_levels, check_seed, noting_warnings
+from bayesmort.errors import (
+    ConvergenceWarning,
+    DataError,
+    Message,
+    category_of,
+    check_count,
+    check_levels,
+    check_seed,
+    noting_warnings,
+)
 from bayesmort.fitting import Fit
 from bayesmort.fitting.api import fit_with, prepare, warn_of_unused
 from bayesmort.forecasting import Forecast
 from bayesmort.forecasting.options import check_options
 from bayesmort.models import Model
 from bayesmort.models.solving import Settings
-from bayesmort.report import sentences
+from bayesmort.report import names, sentences
+from bayesmort.report.choices import OLD_AGE, PANDEMIC, Choices, choose
 from bayesmort.report.longevity import LEFT_OUT, Longevity, Valuation
 from bayesmort.report.page import Findings, render
 from bayesmort.report.tables import CHOSEN_ON
 from bayesmort.validation import CrossValidation
 
-_OWN_FILES = ("report.html", "fit.nc", "parameters.csv", "life_expectancy.csv", "annuity.csv")
+_VALUE_FILES = ("life_expectancy.csv", "life_expectancy_by_year.csv", "annuity.csv", "sensitivity.csv")
+_OWN_FILES = ("report.html", "fit.nc", "parameters.csv", *_VALUE_FILES)
 _CV_FLAGS = ("train", "cv_horizon", "window", "step", "checkpoint", "dask")
 _HORIZON, _TEST_YEARS, _TEST_PERIODS = 30, 5, 3
 _USUAL_TRAINING, _MIN_TRAINING = 10, 6
+_QUICK_DRAWS = 2000  # An annuity's mean is then within about 0.1%.
 
 
 def execute(args: Namespace, terminal: Terminal) -> None:
@@ -37,7 +57,14 @@ def execute(args: Namespace, terminal: Terminal) -> None:
     with noting_warnings() as read_warnings:
         data = read_data(args)
     terminal.show(summaries.of_data(data, terminal))
-    folds = _folds(args, data.sizes["year"])
+    if args.no_shock_years:
+        refuse_flags(args, ["shock_years"], "contradicts --no-shock-years")
+    choices = choose(data, () if args.no_shock_years else args.shock_years, _ranges_given(args))
+    data, args.shock_years = choices.data, choices.shock_years
+    if choices.notes:
+        terminal.show(summaries.of_choices(choices.notes))
+    tested = _years_to_test(args, data)
+    folds = _folds(args, tested.sizes["year"])
     default = compared_by_default(data.sizes["population"])
     models = chosen_models(args, default if folds else default[:1])
     if not folds and len(models) > 1:
@@ -49,9 +76,9 @@ def execute(args: Namespace, terminal: Terminal) -> None:
         )
         terminal.warn(f"Nothing shows how well the model forecasts: {reason}.")
 
-    cv = validate(args, terminal, data, models, folds) if folds else None
+    cv = _validate(args, terminal, tested, models, folds) if folds else None
     name = _best(cv, terminal) if cv else next(iter(models))
-    terminal.begin(f"Fitting {name} to all the years")
+    terminal.begin(f"Fitting {name}")
     settings = Settings(**given(args, *flags.SAMPLER), progress=terminal.progress)
     if not cv:  # The cross-validation has weighed them against all the models.
         warn_of_unused(settings, models)
@@ -66,17 +93,108 @@ def execute(args: Namespace, terminal: Terminal) -> None:
     forecast, values = _forecast_and_value(args, fit, terminal)
     terminal.show(summaries.of_forecast(forecast))
     out.forecast(forecast, args.levels)
+    by_year = sensitivity = None
     if values:
         terminal.show(summaries.of_longevity(values))
         out.table("life_expectancy.csv", values.expectancies)
         out.table("annuity.csv", values.annuities)
+        by_year = values.by_year(forecast)
+        out.table("life_expectancy_by_year.csv", by_year)
+        if (sensitivity := _sensitivity(args, choices, models, name, fit, values, terminal)) is not None:
+            terminal.show(summaries.of_sensitivity(sensitivity))
+            out.table("sensitivity.csv", sensitivity)
 
     terminal.begin("Writing the report")
     command = shlex.join(["bayesmort", *args.argv, *(["--seed", str(fit.seed)] if args.seed is None else [])])
-    findings = Findings(name, fit, forecast, cv, values, summaries.read_log(data, terminal), command)
+    read_log, notes = summaries.read_log(data, terminal), list(map(terminal.reword, _fold_notes(cv)))
+    findings = Findings(
+        name, fit, forecast, cv, values, read_log, command, choices.notes, notes, by_year, sensitivity
+    )
     page = render(findings, lambda: terminal.warnings)
     out.file("report.html").write_text(page, encoding="utf-8")
     out.finish(terminal)
+
+
+def _ranges_given(args: Namespace) -> set[str]:
+    """The dimensions for which the user has set the first year, or the last age."""
+    where, ranges = grouped(args.where), set(grouped(args.drop))
+    if args.train or not all(text.strip().startswith("..") for text in where.get("year", ())):
+        ranges.add("year")
+    if (
+        args.group_ages
+        or args.last_age
+        or not all(text.strip().endswith("..") for text in where.get("age", ()))
+    ):
+        ranges.add("age")
+    return ranges | ({"age"} if (args.annuity_age or 0) >= OLD_AGE else set())
+
+
+def _years_to_test(args: Namespace, data: xr.Dataset) -> xr.Dataset:
+    """No model foresees a pandemic, so the models are compared on the years before it, if there are enough."""
+    first = min(set(args.shock_years) & set(PANDEMIC), default=None)
+    if first is None or args.train or args.cv_horizon:
+        return data
+    before = data.sel(year=slice(None, first - 1))
+    return before if before.sizes["year"] > _MIN_TRAINING else data
+
+
+def _validate(
+    args: Namespace, terminal: Terminal, data: xr.Dataset, models: dict[str, Model], folds: dict[str, Any]
+) -> CrossValidation:
+    """The folds' own warnings are kept apart, since they do not bear on the reported numbers."""
+    shock_years = [year for year in args.shock_years if year in data["year"].values]
+    with noting_warnings(hold=True) as held:
+        cv = validate(Namespace(**vars(args) | {"shock_years": shock_years}), terminal, data, models, folds)
+    notes = _fold_notes(cv)
+    for warning in held:
+        if warning not in notes:
+            terminal.warn(warning)
+    if notes:
+        terminal.show("  Some test fits gave warnings of their own. They are in folds.csv.")
+    return cv
+
+
+def _fold_notes(cv: CrossValidation | None) -> list[str]:
+    return [note for note in cv.warnings if category_of(note) is not ConvergenceWarning] if cv else []
+
+
+def _sensitivity(
+    args: Namespace,
+    choices: Choices,
+    models: dict[str, Model],
+    used: str,
+    fit: Fit,
+    values: Longevity,
+    terminal: Terminal,
+) -> pd.DataFrame | None:
+    """The values under each other model and each other choice of data, from quick approximate fits."""
+    bases = {
+        f"The {names.model(name)} model": (model, choices.data, choices.shock_years)
+        for name, model in models.items()
+        if name != used and not model.baseline
+    } | {label: (models[used], *other) for label, other in choices.others.items()}
+    if not bases:
+        return None
+    terminal.begin("Trying other models and choices")
+    settings = Settings("mle" if args.method == "mle" else "laplace", draws=_QUICK_DRAWS, chains=1)
+    cohort = values.expectancies.query("basis == 'cohort'")
+    rows = {
+        "As reported": pd.DataFrame({"life_expectancy": cohort["mean"], "annuity": values.annuities["mean"]})
+    }
+    for label, (model, data, shock_years) in bases.items():
+        try:
+            with noting_warnings(hold=True):  # Only a failure to converge is worth the reader's time here.
+                other = fit_with(data, model, settings, fit.seed, shock_years)
+                terms = Valuation.plan(
+                    other.data, values.age, values.year, values.payments, values.table_options
+                )
+                assert terms is not None
+                means = terms.means(other.forecast(terms.horizon, **forecast_options(args)))
+        except (ValueError, ArithmeticError) as error:
+            terminal.warn(Message(f"The comparison '{label}' is left out. ", error))
+        else:
+            rows[label + ("" if other.diagnostics.converged else " (not converged)")] = means
+    return pd.concat(rows, names=["basis"])
 
 
 def _folds(args: Namespace, years: int) -> dict[str, Any]:
