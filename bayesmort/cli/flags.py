@@ -113,9 +113,9 @@ def add_fitting(parser: ArgumentParser, several: bool) -> None:
         type=syntax.names,
         action="extend",
         metavar="NAMES" if several else "NAME",
-        help="lc, additive, multiplicative, cfm, joint-k, acfm, cbd, apc, rh, m6, m7, plat, gamm, "
-        "classical-lc or naive (default: "
-        + ("additive,cfm,naive, or lc,naive for one population)" if several else "additive)"),
+        help="gp, lc, additive, multiplicative, cfm, joint-k, acfm, cbd, apc, rh, m6, m7, plat, "
+        "gamm, classical-lc or naive (default: "
+        + ("additive,cfm,gp,naive, or lc,gp,naive for one population)" if several else "additive)"),
     )
     flag(
         "--model-option",

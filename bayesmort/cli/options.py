@@ -81,7 +81,7 @@ def chosen_models(args: Namespace, default: list[str]) -> dict[str, Any]:
 
 def compared_by_default(populations: int) -> list[str]:
     # With one population, the additive and common-factor models are both Lee-Carter.
-    return ["additive", "cfm", "naive"] if populations > 1 else ["lc", "naive"]
+    return ["additive", "cfm", "gp", "naive"] if populations > 1 else ["lc", "gp", "naive"]
 
 
 def _value(name: str, text: str) -> Any:

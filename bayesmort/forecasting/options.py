@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesmort.errors import DataError, OptionError, check_choice, check_count, check_seed
+from bayesmort.errors import DataError, Message, Option, OptionError, check_choice, check_count, check_seed
 from bayesmort.models.base import Model
 
 SOURCES = ("parameters", "drift", "shocks", "misfit", "noise")
@@ -88,7 +88,7 @@ def check_options(
     sources = defaults["sources"] if sources is None else sources
     sources = (sources,) if isinstance(sources, str) else tuple(sources)
     for source in sources:
-        check_choice("Each of sources", source, SOURCES)
+        check_choice(Message("Each of ", Option("sources")), source, SOURCES)
     jump_off = jump_off or defaults["jump_off"]
     check_choice("jump_off", jump_off, ("filtered", "fitted", "observed"))
     check_choice("transient_shocks", transient_shocks, (None, True, False))
@@ -101,7 +101,9 @@ def check_options(
             for name in trend.names
         ]
         for key in rules:
-            check_choice("Each key of dynamics", key, (*indices, *data["population"].values))
+            check_choice(
+                Message("Each key of ", Option("dynamics")), key, (*indices, *data["population"].values)
+            )
     years = data["year"].values[-1] + 1 + np.arange(horizon)
     return Options(
         horizon=horizon,

@@ -75,6 +75,10 @@ class ModelProtocol:
         """The settings that matter under a fitting method. The user is told of any other that is set."""
         return METHODS[method]
 
+    def parts(self, posterior: xr.Dataset) -> xr.Dataset | None:
+        """Readable pieces of the predictor to plot, if the posterior's own variables are not."""
+        return None
+
     def complete(
         self, cells: Cells, likelihood: Likelihood, draws: xr.Dataset, rng: np.random.Generator
     ) -> xr.Dataset:

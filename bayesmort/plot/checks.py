@@ -86,6 +86,7 @@ def predictive_check(
     for row, panel in enumerate(panels.axes):
         style.log_scale(panel)
         style.whole_ticks(panel.xaxis)
+        panels.marks |= fans.shocks(panel, fit.shock_years)
         for number, (each, label) in enumerate(ages.items()):
             at, colour = fit.data.indexes["age"].get_loc(each), style.colour(number)
             panels.key[label] = fans.fan(panel, years, summaries[:, row, at], colour, label, linewidth=0.8)
@@ -105,6 +106,7 @@ def predictive_check(
 def _heat_maps(panels: Panels, fit: Fit, values: xr.DataArray) -> tuple[str, str, str, str]:
     for ax, cells in zip(panels.axes, values.values, strict=True):
         mesh = fans.heat_map(ax, fit.data, values["year"].values, cells, "RdBu_r", _COLOUR_LIMIT)
+        panels.marks |= fans.shocks(ax, fit.shock_years)
     panels.colour_bar(mesh, "Scaled deviance residual", extend="both")
     panels.marks |= fans.missing_key(values.values)
     note = "Red: more deaths than fitted. Patches and diagonals are patterns that the model misses"

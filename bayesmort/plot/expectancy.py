@@ -12,7 +12,7 @@ from bayesmort.actuarial.surface import SurfaceReader
 from bayesmort.errors import DataError, DataWarning, check_count, check_levels, noting_warnings, warn
 from bayesmort.forecasting import Forecast
 from bayesmort.plot import fans, style
-from bayesmort.plot.forecasts import FITTED, check_forecast, fitted_key, notes
+from bayesmort.plot.forecasts import FITTED, check_forecast, fitted_key, notes, shock_years
 from bayesmort.plot.panels import Drawn, Panels
 from bayesmort.plot.selection import choose, pooled
 
@@ -66,6 +66,7 @@ def life_expectancy(
         colour, summary = style.colour(number), summaries[:, row]
         style.whole_ticks(panel.xaxis)
         fans.divide(panel, past[-1] + 0.5)
+        panels.marks |= fans.shocks(panel, shock_years(forecast))
         line = fans.fan(panel, forecast.years, summary[:, len(past) :], colour, name, ls=style.dashes(number))
         panels.key[name if together else "Forecast"] = line
         panel.plot(

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from bayesmort.plot.style import GREY, percent, plain, whole_ticks
+from bayesmort.plot.style import COLOURS, GREY, percent, plain, whole_ticks
 from bayesmort.summaries import describe
 
 _MISSING = "#999999"
@@ -85,6 +85,13 @@ def sample_paths(ax: Axes, x: Any, draws: np.ndarray, count: int, colour: str) -
 def divide(ax: Axes, at: float) -> None:
     """Mark where the data end."""
     ax.axvline(at, color=GREY, linewidth=0.7, linestyle=":", label="_end of data")
+
+
+def shocks(ax: Axes, years: Sequence[int]) -> dict[str, Artist]:
+    """Mark the declared shock years along the upper edge, where they hide no value."""
+    for year in years:
+        ax.axvspan(year - 0.5, year + 0.5, 0.965, 1, color=COLOURS[4], linewidth=0, zorder=3, label="_shock")
+    return {"Shock year": Patch(color=COLOURS[4])} if years else {}
 
 
 def heat_map(

@@ -12,7 +12,9 @@ from matplotlib.lines import Line2D
 from bayesmort.data import check_data
 from bayesmort.data.dataset import observed_rates, rate_name
 from bayesmort.errors import DataError, check_choice, check_count, check_levels
-from bayesmort.forecasting import Forecast
+from bayesmort.fitting import Fit
+from bayesmort.forecasting import Forecast, projections_of
+from bayesmort.forecasting.relative import RelativeForecast
 from bayesmort.plot import fans, style
 from bayesmort.plot.panels import Drawn, Panels
 from bayesmort.plot.selection import check_type, choose, choose_ages, listed
@@ -73,6 +75,7 @@ def forecast(
         style.log_scale(panel)
         style.whole_ticks(panel.xaxis)
         fans.divide(panel, past[-1] + 0.5)
+        panels.marks |= fans.shocks(panel, shock_years(forecast))
         for column, age_label in enumerate(ages.values()):
             label = f"{name}, {age_label.lower()}" if together else age_label
             number = row * len(ages) * together + column
@@ -160,6 +163,15 @@ def cohort(
 
 def check_forecast(value: Any) -> None:
     check_type(value, Forecast, "fit.forecast(horizon)")
+
+
+def shock_years(result: Fit | Forecast) -> tuple[int, ...]:
+    """Those declared for a fit, for the fits behind a forecast, or for a scheme's reference."""
+    if isinstance(result, Fit):
+        return result.shock_years
+    if isinstance(result, RelativeForecast):
+        return shock_years(result.reference) if isinstance(result.reference, Forecast) else ()
+    return next(iter(projections_of(result).values())).estimate.shock_years
 
 
 def fitted_key() -> dict[str, Artist]:

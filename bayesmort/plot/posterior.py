@@ -38,8 +38,9 @@ def parameters(
     fit
         From `bayesmort.fit`.
     names
-        Variables of `fit.posterior`. By default the terms of the predictor. One name with more than six
-        populations gives each population a panel.
+        Variables of `fit.posterior`. By default the terms of the predictor, which for "gp" are its parts:
+        level, trend, kt, cohort_effect and departure. One name with more than six populations gives each
+        population a panel.
     population
         One or several. By default all.
     levels
@@ -52,7 +53,10 @@ def parameters(
     check_type(fit, Fit, "bayesmort.fit")
     levels, posterior = check_levels(levels), fit.parameters(constraints)
     drawn = [str(name) for name, variable in posterior.items() if "draw" in variable.dims]
-    chosen = variables.terms(posterior, drawn) if names is None else choose("parameter", names, drawn)
+    usual = variables.terms(posterior, drawn)
+    if (pieces := fit.model.parts(posterior)) is not None:
+        posterior, usual = posterior.assign(pieces), list(map(str, pieces))
+    chosen = usual if names is None else choose("parameter", names, list(dict.fromkeys([*drawn, *usual])))
     posterior = _select(posterior, fit.data, population)
     parts, faceted = _parts([posterior[name] for name in chosen], ax)
     panels, labels = _panels(parts, ax, faceted), _labels(parts)
@@ -65,6 +69,7 @@ def parameters(
             for label, look, series in _series(values, labels):
                 summary = fans.quantiles(pooled(series, along[0]), levels)
                 panels.key[label] = fans.fan(panel, series[along[0]].values, summary, label=label, **look)
+            panels.marks |= fans.shocks(panel, fit.shock_years if along == ["year"] else ())
             _label(panel, values, faceted)
         elif variables.across(values):
             _rows(panel, values, levels)
@@ -114,6 +119,7 @@ def indices(
         (along,) = variables.along(values)
         known = posterior[along].values
         fans.divide(panel, known[-1] + 0.5)
+        panels.marks |= fans.shocks(panel, projection.estimate.shock_years if along == "year" else ())
         for label, look, series in _series(values, labels):
             fitted = posterior[values.name].sel({dim: series[dim].item() for dim in variables.across(series)})
             # The paths of a cohort effect cover the past too, and may redraw cohorts that were not seen.
@@ -215,7 +221,7 @@ def _surface(ax: Axes, values: xr.DataArray, along: list[str]) -> None:
     reach = np.nanmax(abs(median)) or 1
     up, across = (values[dim].values for dim in along)
     mesh = ax.pcolormesh(across, up, median, cmap="RdBu_r", vmin=-reach, vmax=reach, rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label="Posterior median")
+    ax.figure.colorbar(mesh, ax=ax, label="Posterior median" if "draw" in values.dims else "Posterior mean")
     ax.set(
         xlabel=style.plain(variables.axis_name(along[1])), ylabel=style.plain(variables.axis_name(along[0]))
     )

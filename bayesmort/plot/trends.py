@@ -9,7 +9,7 @@ from bayesmort.errors import DataError, check_count
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
 from bayesmort.plot import fans, style
-from bayesmort.plot.forecasts import sweep
+from bayesmort.plot.forecasts import shock_years, sweep
 from bayesmort.plot.panels import Drawn, Panels
 from bayesmort.plot.selection import choose, pooled
 
@@ -66,6 +66,7 @@ def improvement(
     panels = Panels(populations, ax)
     for panel, cells in zip(panels.axes, falls, strict=True):
         mesh = fans.heat_map(panel, result.data, years[span:], cells, "RdBu", limit)
+        panels.marks |= fans.shocks(panel, [year for year in shock_years(result) if year >= years[span]])
         if len(years) > len(past):
             panels.key["End of the data"] = panel.axvline(past[-1] + 0.5, color=style.INK, linewidth=0.9)
     style.percent_ticks(panels.colour_bar(mesh, "Yearly fall in mortality", extend="both").ax.yaxis)

@@ -14,6 +14,9 @@ _MEANINGS = {
     "gc": "cohort effect",
     "bxi": "response to kti",
     "kti": "own index",
+    "level": "mean over the years",
+    "trend": "yearly change",
+    "departure": "from the trend",
 }
 # These describe an index or the noise, and are drawn only when asked for by name.
 _SECONDARY = ("dispersion", "drift", "sigma", "rho", "correlation", "shock")

@@ -49,6 +49,8 @@ def convergence(fit: Fit) -> str:
             f"{verdict}: R-hat at most {checks.max_rhat:.3f}, effective sample size at least "
             f"{checks.min_ess:,.0f}, {checks.divergences} divergences."
         )
+    if not np.isnan(checks.min_ess):
+        return f"{verdict}: effective sample size at least {checks.min_ess:,.0f}."
     nature = {
         "laplace": " Its draws come from a normal approximation to the posterior.",
         "mle": " It is a point estimate, so intervals leave out the uncertainty of the age pattern.",

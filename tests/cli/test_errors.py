@@ -9,6 +9,7 @@ import pytest
 import bayesmort as bm
 from bayesmort.cli.parser import parse
 from bayesmort.cli.terminal import Terminal
+from bayesmort.errors import Option
 from bayesmort.models.base import CLASSES
 
 ROOT = Path(bm.__file__).parents[1]
@@ -86,24 +87,23 @@ def test_the_remedy_in_an_error_can_be_pasted(cli, table, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("python", "shell"),
+    ("part", "shell"),
     [
-        ("Keep one with where={'Cause of death': 'All'}.", "Keep one with --where 'Cause of death=All'."),
-        ("Name it with columns={'age': ...}.", "Name it with --columns age=HEADER."),
-        ("Say decimal='.' or decimal=','.", "Say --decimal '.' or --decimal ','."),
-        ("Pass open_age=True, or exposure=.", "Pass --open-age, or --exposure."),
-        ("Fit with shock_years=[2020, 2021].", "Fit with --shock-years 2020,2021."),
-        ("Use data.drop_sel(age=[109, 110]).", "Use --drop age=109 --drop age=110."),
-        ("Use data.sel(age=slice(55, 89)).", "Use --where age=55..89."),
-        (
-            "Choose link='log', or raise target_accept.",
-            "Choose --model-option link=log, or raise --target-accept.",
-        ),
-        ("The row 'scale=1000' of last_age.csv", "The row 'scale=1000' of last_age.csv"),
+        (Option("where", {"Cause of death": "All"}), "--where 'Cause of death=All'"),
+        (Option("columns", {"age": ...}), "--columns age=HEADER"),
+        (Option("decimal", "."), "--decimal '.'"),
+        (Option("open_age", False), "--no-open-age"),
+        (Option("exposure", ...), "--exposure"),
+        (Option("shock_years", [2020, 2021]), "--shock-years 2020,2021"),
+        (Option("drop", {"age": [109, 110]}, "data.drop_sel(...)"), "--drop age=109 --drop age=110"),
+        (Option("link", "log"), "--model-option link=log"),
+        (Option("tail", "lower"), "tail='lower'"),
+        ("scale=1000 in last_age.csv", "scale=1000 in last_age.csv"),
     ],
 )
-def test_python_arguments_become_flags_but_labels_do_not(python, shell):
-    assert Terminal(parse(["run", "denmark", "--out", "x"]).flags).reword(python) == shell
+def test_options_become_flags_but_labels_do_not(part, shell):
+    terminal = Terminal(parse(["run", "denmark", "--out", "x"]).flags)
+    assert terminal.reword(bm.DataError("Use ", part, ".")) == f"Use {shell}."
 
 
 def test_a_label_cannot_steer_the_terminal(capsys):

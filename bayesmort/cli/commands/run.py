@@ -130,7 +130,7 @@ def _ranges_given(args: Namespace) -> set[str]:
 
 
 def _years_to_test(args: Namespace, data: xr.Dataset) -> xr.Dataset:
-    """No model foresees a pandemic, so the models are compared on the years before it, if there are enough."""
+    """No model foresees a pandemic, so they are compared on the years before it, if there are enough."""
     first = min(set(args.shock_years) & set(PANDEMIC), default=None)
     if first is None or args.train or args.cv_horizon:
         return data

@@ -8,6 +8,7 @@ import xarray as xr
 
 from bayesmort.models.base import Model
 from bayesmort.models.builder import Builder
+from bayesmort.models.gp.parts import parts_of
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.observation.likelihoods import Likelihood
 from bayesmort.models.protocol import Surface, Trend
@@ -91,6 +92,9 @@ class GP(Model):
         from bayesmort.models.gp.posterior import draw_prior
 
         return draw_prior(cells, self.priors, count, rng)
+
+    def parts(self, posterior: xr.Dataset) -> xr.Dataset:
+        return parts_of(posterior)
 
     def trends(self) -> tuple[Trend, ...]:
         return (Trend("process", ("kt",)),)
