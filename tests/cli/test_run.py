@@ -8,6 +8,7 @@ import pytest
 
 import bayesmort as bm
 from bayesmort.cli.commands import run
+from bayesmort.cli.parser import parse
 from bayesmort.cli.terminal import Terminal
 from bayesmort.forecasting.projection import Projection
 from tests.monte_carlo import SEED
@@ -150,3 +151,38 @@ def test_the_oldest_ages_do_not_choose_the_model(monkeypatch):
     cv = bm.cross_validate(data, models, train=10, horizon=3, method="mle", seed=1)
     assert cv.compare().index[0] == "wrong below 75"
     assert run._best(cv, Terminal()) == "wrong at 95+"
+
+
+def test_a_run_through_the_pandemic_says_what_it_chose_and_what_depends_on_it(cli, table, tmp_path):
+    late = table.assign(year=table["year"] + 10)
+    late.loc[late["year"] >= 2020, "deaths"] *= 1.25
+    late.to_csv(tmp_path / "late.csv", index=False)
+    result = cli("run", tmp_path / "late.csv", "--model cfm,additive --method mle --seed 1 --out", tmp_path)
+    fit = bm.load(tmp_path / "fit.nc")
+    assert fit.shock_years == (2020, 2021, 2022)
+    assert "--no-shock-years" in result.out
+    assert pd.read_csv(tmp_path / "folds.csv")["test_to"].max() == 2019
+    with pytest.warns(bm.ForecastWarning):
+        undeclared = bm.fit(fit.data, fit.model, method="mle", seed=1).forecast(30)
+    written = pd.read_csv(tmp_path / "sensitivity.csv", index_col="basis")
+    expected = undeclared.cohort(1958).annuity(65, 0.02).mean(["chain", "draw"])
+    np.testing.assert_allclose(written.loc["No shock years", "annuity"], expected)
+    assert written.index.nunique() == 3
+    yearly = pd.read_csv(tmp_path / "life_expectancy_by_year.csv", index_col="year")
+    assert yearly.index.unique().tolist() == list(range(2007, 2053))
+    expected = fit.forecast(30).period(2040).expectancy(65).mean(["chain", "draw"])
+    np.testing.assert_allclose(yearly.loc[2040, "mean"], expected)
+    assert "Denmark (men)" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("flags", "given"),
+    [
+        ("--where year=..2019 --where age=50..", set()),
+        ("--where year=1900..", {"year"}),
+        ("--train 40 --where age=0..110", {"year", "age"}),
+        ("--last-age 105", {"age"}),
+    ],
+)
+def test_only_a_first_year_or_a_last_age_overrides_the_choice(flags, given):
+    assert run._ranges_given(parse(["run", "denmark", "--out", "x", *flags.split()])) == given

@@ -106,3 +106,20 @@ def test_a_cohort_effect_is_the_one_that_the_forecast_uses(denmark, read):
 def test_an_unknown_parameter_is_refused(fit):
     with pytest.raises(ValueError, match=r"no parameter 'cx'.*'ax'"):
         bm.plot.parameters(fit, "cx")
+
+
+def test_the_parts_of_gp_add_up_to_its_rates_and_every_plot_takes_it(denmark, read):
+    fit = bm.fit(denmark, "gp", method="laplace", draws=16, chains=2, seed=1, shock_years=[2003])
+    parts = fit.model.parts(fit.posterior).mean(["chain", "draw"])
+    cohorts = parts["cohort_effect"].sel(cohort=parts["year"] - parts["age"])
+    total = parts["level"] + parts["trend"] * (parts["year"] - 2003.5) + parts["departure"] + cohorts
+    logs = np.log(fit.rates).mean(["chain", "draw"])
+    np.testing.assert_allclose(total.drop_sel(year=2003), logs.drop_sel(year=2003), atol=1e-4)
+    assert len(bm.plot.parameters(fit)) == 6
+    assert len(bm.plot.parameters(fit, ["trend", "sigma_cohort"])) == 2
+    forecast = fit.forecast(5)
+    bm.plot.cohort(forecast, 1940)
+    for draw in (bm.plot.forecast, bm.plot.indices, bm.plot.life_expectancy, bm.plot.improvement):
+        assert "Shock year" in read.words(draw(forecast))
+    for draw in (bm.plot.residuals, bm.plot.predictive_check):
+        assert "Shock year" in read.words(draw(fit))
