@@ -26,8 +26,7 @@ def png(drawn: Any) -> bytes:
     axes = list(drawn.values()) if isinstance(drawn, Mapping) else drawn
     figure = np.ravel(np.array(axes, dtype=object))[0].figure
     for text in figure.findobj(Text):
-        label, end, rest = text.get_text().partition("\n")
-        text.set_text(names.population(label) + end + rest)
+        text.set_text("\n".join(map(names.population, text.get_text().split("\n"))))
     content = io.BytesIO()
     try:
         figure.savefig(content, format="png", dpi=_DOTS_AN_INCH, facecolor="white")

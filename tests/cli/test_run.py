@@ -83,7 +83,7 @@ def test_every_warning_is_printed_kept_and_at_the_top_of_the_report(done):
 def test_the_report_is_whole_and_self_contained(done):
     _, out, fit = done
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert len(re.findall("<h2>", page.partition("<main>")[2])) == 8
+    assert len(re.findall("<h2>", page.partition("<main>")[2])) == 9
     assert page.count('src="data:image/png;base64,') == 8
     assert all(target.startswith(("data:", "#")) for target in re.findall(r'(?:src|href)="([^"]{1,9})', page))
     assert fit.data.attrs["read"].splitlines()[0] in html.unescape(page)
@@ -125,7 +125,7 @@ def test_ages_that_end_before_65_are_forecast_but_not_valued(cli, tmp_path):
     assert "the rates end at age 49" in result.err
     assert result.out.startswith("Data: Denmark; ages 40 to 49; 2004-2012; males")
     assert not (tmp_path / "annuity.csv").exists()
-    assert set(pd.read_csv(tmp_path / "scores.csv")["model"]) == {"lc", "naive"}
+    assert set(pd.read_csv(tmp_path / "scores.csv")["model"]) == {"lc", "gp", "naive"}
     assert pd.read_csv(tmp_path / "forecast.csv")["year"].max() == 2042
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayesmort as bm
-from bayesmort.report import sentences, tables
+from bayesmort.report import names, sentences, tables
 from bayesmort.report.longevity import Valuation
 from tests.monte_carlo import SEED
 
@@ -56,7 +56,7 @@ def test_ages_with_a_gap_are_not_valued(data):
 def test_the_sentences_quote_the_scores(cv):
     scores = cv.scores(of="log_rates").sort_values("crps")
     best, second = scores.index
-    assert f"The {best} model" in sentences.comparison(cv, best)
+    assert f"The {names.model(best)} model" in sentences.comparison(cv, best)
     assert f"{1 - scores['crps'][best] / scores['crps'][second]:.1%} below" in sentences.comparison(cv, best)
     assert f"95% intervals held {scores['coverage_95'][best]:.1%}" in sentences.calibration(cv, best)
     assert tables.scores(cv).index.tolist() == [best, second]
@@ -72,9 +72,9 @@ def test_intervals_that_miss_too_often_are_called_too_narrow(data):
 
 
 def test_the_pace_of_improvement_is_that_of_the_drift(fit):
-    drift = (fit.posterior["drift"] * fit.posterior["bx"]).mean().item()
+    drift = (fit.posterior["drift"] * fit.posterior["bx"].sel(age=slice(65, None))).mean().item()
     said = sentences.improvement(fit.forecast(20, draws=1, sources=[]))
-    assert f"falling by {-np.expm1(drift):.1%} a year" in said
+    assert f"falling by {-np.expm1(drift):.1%} a year at ages 65 and over" in said
 
 
 def test_results_display_in_a_notebook_with_labels_escaped(fit, cv):
