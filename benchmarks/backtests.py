@@ -50,8 +50,8 @@ def windows(codes: list[str], origins: range = ORIGINS) -> Iterator[tuple[xr.Dat
                 )
 
 
-def fitted(data: xr.Dataset, model: str, method: str) -> bm.Fit:
-    return bm.fit(data, model, method=method, seed=1, progress=False)
+def fitted(data: xr.Dataset, model: str, method: str, **options: object) -> bm.Fit:
+    return bm.fit(data, model, method=method, seed=1, progress=False, **options)
 
 
 def scored(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ import xarray as xr
 from bayesmort.data import check_data, check_fit_ready
 from bayesmort.errors import DataError, DataWarning, Message, Option, check_seed, noting_warnings, warn
 from bayesmort.fitting.result import Fit
-from bayesmort.fitting.shocks import check_shock_years, with_shock_effects
+from bayesmort.fitting.shocks import check_shock_years, run_off_years, with_shock_effects
 from bayesmort.fitting.unusual_years import warn_of_unusual_years
 from bayesmort.inference.diagnostics import Diagnostics
 from bayesmort.inference.engine import solve
@@ -47,7 +47,7 @@ def prepare(data: Any, model: Model, method: str, shock_years: Any = ()) -> Esti
             Option("shock_years"),
             ".",
         )
-    return Estimate(model, data, xr.Dataset(), method, years)
+    return Estimate(model, data, xr.Dataset(), method, years, run_off_years(cells, years))
 
 
 def chosen_model(model: Any, likelihood: str | None, priors: Mapping[str, Prior] | None) -> Model:
@@ -88,8 +88,10 @@ def fit(
     seed
         The same seed gives the same draws. By default one is chosen, and kept as `Fit.seed`.
     shock_years
-        Years, such as those of a pandemic, that get a passing effect of their own at each age. They
-        bend neither the drift, the volatility nor the start of a forecast.
+        Years, such as those of a pandemic, that get an effect of their own at each age, and bend neither the
+        drift nor the volatility. If the data end in one, or up to three years after it, its excess runs off
+        in the forecast. Those later years are then left to the forecast, which tells excess from trend in
+        them.
     likelihood, priors
         Short for the options of the same names of `bayesmort.models.Model`.
     draws, chains
@@ -142,7 +144,7 @@ def fit_with(data: xr.Dataset, model: Model, settings: Settings, seed: int, shoc
     settings = replace(settings, method=model.fitting_method(settings.method))
     with noting_warnings() as warnings:
         estimate = prepare(data, model, settings.method, shock_years)
-        warn_of_unusual_years(estimate.cells, estimate.shock_years)
+        warn_of_unusual_years(estimate.undeclared_cells, estimate.shock_years)
         solution, diagnostics = solve(estimate, settings, seed)
     return as_fit(estimate, solution, diagnostics, settings, seed, warnings)
 

@@ -158,13 +158,13 @@ def from_posterior(
         builder, given = estimate.build(), _posterior(idata)
         _check_origin(estimate, idata)
         draws = _with_deterministics(builder, given)
-        warn_of_unusual_years(estimate.cells, estimate.shock_years)
+        warn_of_unusual_years(estimate.undeclared_cells, estimate.shock_years)
         reported, rng = draws[builder.reported], np.random.default_rng(seed)
         with one_thread():
             posterior = estimate.model.complete(builder.cells, estimate.likelihood, reported, rng)
         # Some samplers keep the transformed values, and a fit's own draws hold its shock effects.
         ours = [*draws, *posterior, *(value.name for value in builder.pymc_model.value_vars)]
-        added = given.drop_vars(ours + ["shock"] * bool(estimate.shock_years), errors="ignore")
+        added = given.drop_vars(ours + ["shock", "run_off"] * bool(estimate.shock_years), errors="ignore")
         added = added[list(added)].copy(deep=True)
         stats = _sample_stats(idata)
         solution = Solution(posterior, stats, latent=draws[builder.latent_names])

@@ -1,7 +1,7 @@
 """A fitted model, as users hold it."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from functools import cached_property
 from typing import Any
@@ -175,6 +175,11 @@ class Fit(Displayed):
         sources: Iterable[str] | None = None,
         transient_shocks: bool | None = None,
         exposure: xr.DataArray | float | None = None,
+        shock_half_life: float | None = None,
+        shock_probability: float = 0.0,
+        shock_size: float | None = None,
+        long_term_rate: float | Mapping[int, float] | pd.Series | xr.DataArray | None = None,
+        convergence_years: int | None = None,
     ) -> Forecast:
         """Continue each posterior draw into the future.
 
@@ -203,6 +208,19 @@ class Fit(Displayed):
         exposure
             Future exposures, or weights for data without exposures, which set the sampling noise in
             `predictive`. The default is the last observed.
+        shock_half_life
+            The years in which the excess of the last declared shock year halves: 0 lets it pass at once, and
+            `math.inf` keeps it. By default the speed is uncertain, about half is left after a year, and a
+            part may stay for good.
+        shock_probability, shock_size
+            The yearly chance of a new shock, and its excess at every age, such as 0.15 for 15% more. The
+            default size is the mean excess of the declared years, by population and age.
+        long_term_rate
+            The yearly fall in mortality, such as 0.015, to which the mean improvement moves. It tapers to 0
+            between ages 85 and 110. Rates by age are joined by straight lines, and taper only beyond the
+            last.
+        convergence_years
+            The years that this takes, 20 by default.
 
         Returns
         -------
@@ -225,6 +243,11 @@ class Fit(Displayed):
             jump_off=jump_off,
             dynamics=dynamics,
             exposure=exposure,
+            shock_half_life=shock_half_life,
+            shock_probability=shock_probability,
+            shock_size=shock_size,
+            long_term_rate=long_term_rate,
+            convergence_years=convergence_years,
         )
         projection = Projection(self._estimate, options)
         with noting_warnings() as warnings:
@@ -255,6 +278,10 @@ class Fit(Displayed):
         }
         if self.shock_years:
             facts["shock years"] = ", ".join(map(str, self.shock_years))
+        if estimate.run_off_years:
+            facts["run-off years"] = (
+                ", ".join(map(str, estimate.run_off_years)) + " (weighed by the forecast)"
+            )
         small = [
             name
             for name, variable in estimate.posterior.items()

@@ -14,6 +14,7 @@ from bayesmort.data.dataset import describe_data, observed_rates, rate_name
 from bayesmort.display import Displayed, Overview
 from bayesmort.errors import check_choice, check_levels
 from bayesmort.forecasting.draws import draw_coords, draws_array, summarise
+from bayesmort.forecasting.loading import Loading, loaded
 from bayesmort.forecasting.options import Options
 from bayesmort.forecasting.projection import Projection
 from bayesmort.forecasting.sources import variance_by_source
@@ -45,7 +46,9 @@ class Forecast(Displayed):
         seed: int,
         warnings: Iterable[str] = (),
         saved: storage.Record | None = None,
+        loading: Loading | None = None,
     ) -> None:
+        self._loading = loading or Loading()
         self._parts, self._saved = dict(parts), saved
         first = next(iter(self._parts.values()))
         self.data, self.years, self.sources = first.estimate.data, first.years, first.options.sources
@@ -103,6 +106,57 @@ class Forecast(Displayed):
         """Each model's share of the draws."""
         counts = pd.Series({model: part.count for model, part in self._parts.items()}, name="weight")
         return (counts / counts.sum()).rename_axis("model")
+
+    @property
+    def assumptions(self) -> dict[str, str]:
+        """In words: the improvement, past and future shocks, the start and any loading."""
+        first = next(iter(self._parts.values()))
+        stated = first.options.assumptions.in_words(first.estimate.shock_years, first.estimate.runs_off)
+        starts = " or ".join(dict.fromkeys(part.options.jump_off for part in self._parts.values()))
+        return stated | {"start": f"the {starts} rates", "loading": self._loading.in_words()}
+
+    def with_loading(self, loading: float | Mapping[Any, float] | pd.Series | xr.DataArray) -> "Forecast":
+        """The same draws with every probability of dying multiplied by ``1 + loading``, as in a table.
+
+        Parameters
+        ----------
+        loading
+            0.1 adds 10%, and -0.2 takes 20% off. A dict or Series gives each population its own, or is by age
+            with straight lines between the ages given. A DataArray may run over population, age or both.
+            The fitted past that life tables read is loaded too, and the observed past is not.
+        """
+        both = self._loading.times(loading, self._coords)
+        return Forecast(self._parts, self.seed, self.warnings, self._saved, both)
+
+    def excess(self, levels: Iterable[float] = (0.8, 0.95), *, by: str = "age") -> pd.DataFrame:
+        """How far shocks put mortality above the trend, as a tidy table: 0.1 is 10% more.
+
+        It covers the declared years, the run-off years after them, and the years of the forecast.
+
+        Parameters
+        ----------
+        levels
+            The probabilities of the intervals.
+        by
+            "age" for a row for each population, age and year, or "year" for the deaths at all ages together.
+        """
+        check_choice("by", by, ("age", "year"))
+        levels, labels, tables = check_levels(levels), self.data.indexes, []
+        for at, population in enumerate(labels["population"]):
+            for each in zip(*(part.excess(np.array([at])) for part in self._parts.values()), strict=True):
+                usual, shocked = (np.concatenate([part[column][:, 0] for part in each]) for column in (1, 2))
+                ratio = (
+                    shocked / usual
+                    if by == "age"
+                    else shocked.sum(1, keepdims=True) / usual.sum(1, keepdims=True)
+                )
+                ages = {"age": labels["age"]} if by == "age" else {}
+                tables.append(
+                    pd.DataFrame(
+                        {"population": population, **ages, "year": each[0][0], **describe(ratio - 1, levels)}
+                    )
+                )
+        return pd.concat(tables, ignore_index=True)
 
     def summary(self, levels: Iterable[float] = (0.8, 0.95), *, of: str = "rates") -> pd.DataFrame:
         """The mean, median and equal-tailed intervals, as a tidy table.
@@ -241,6 +295,7 @@ class Forecast(Displayed):
             else self._saved.settings.get("constants"),
             "parts": [],
         }
+        groups |= self._loading.groups()
         for number, (model, part) in enumerate(self._parts.items()):
             record = part.estimate.to_record()
             # A default number of draws is written out, since a later release may have another.
@@ -257,12 +312,13 @@ class Forecast(Displayed):
         if self._saved is not None:
             draws = self._saved.groups["forecast"]["predictive" if predictive else "rates"].values
             for year in years:
-                yield draws[year - self.years[0]].reshape(-1, *draws.shape[3:])[:, populations]
+                slab = draws[year - self.years[0]].reshape(-1, *draws.shape[3:])[:, populations]
+                yield self._loaded(slab, populations, self._loading.unsaved)
             return
         for slabs in zip(
             *(part.sweep(years, populations, predictive) for part in self._parts.values()), strict=True
         ):
-            yield _mixed(slabs)
+            yield self._loaded(_mixed(slabs), populations, self._loading.factors)
 
     def _past(self, years: range, populations: np.ndarray, past: str) -> Iterator[np.ndarray]:
         if past == "observed":
@@ -276,7 +332,18 @@ class Forecast(Displayed):
             for part in self._parts.values()
         )
         for slabs in zip(*sweeps, strict=True):
-            yield _mixed(slabs)
+            yield self._loaded(_mixed(slabs), populations, self._loading.factors)
+
+    @property
+    def _conversion(self) -> str:
+        # A logit model of counts fitted q = m / (1 + m/2), and its tables should get that q back.
+        logit = all(part.estimate.cells.link.binomial for part in self._parts.values())
+        return "uniform-deaths" if logit and rate_name(self.data) == "mx" else "constant-force"
+
+    def _loaded(self, rates: np.ndarray, populations: np.ndarray, factors: np.ndarray | None) -> np.ndarray:
+        if factors is None:
+            return rates
+        return loaded(rates, factors[populations], self.data, self._conversion)
 
     def rate_surface(self, past: str = "fitted") -> actuarial.RateSurface:
         """The "fitted" or "observed" past rates and the future ones, which valuation reads year by year."""
@@ -300,12 +367,9 @@ class Forecast(Displayed):
                         slab.reshape(shape), coords.coords, ("chain", "draw", "population", "age")
                     )
 
-        # A logit model of counts fitted q = m / (1 + m/2), and its tables should get that q back.
-        logit = all(part.estimate.cells.link.binomial for part in self._parts.values())
         name: Any = rate_name(self.data)
-        conversion = "uniform-deaths" if logit and name == "mx" else "constant-force"
         years = range(int(self.data["year"][0]), self.years.stop)
-        return actuarial.RateSurface(name, self._coords, years, first_future - 1, sweep, conversion)
+        return actuarial.RateSurface(name, self._coords, years, first_future - 1, sweep, self._conversion)
 
     def _facts(self) -> dict[str, str]:
         models = ", ".join(f"{model} {weight:.0%}" for model, weight in self.weights.items())
@@ -317,6 +381,7 @@ class Forecast(Displayed):
             "uncertainty": ", ".join(self.sources) or "none",
             "dynamics": ", ".join(dict.fromkeys(self.dynamics.values()))
             or "a random walk with drift for each series",
+            **self.assumptions,
         }
 
     def _overview(self) -> Overview:
@@ -332,7 +397,13 @@ def forecast_from_record(record: storage.Record) -> Forecast:
         )
         for number, saved in enumerate(record.settings["parts"])
     }
-    return Forecast(parts, record.settings["seed"], record.settings["warnings"], record)
+    return Forecast(
+        parts,
+        record.settings["seed"],
+        record.settings["warnings"],
+        record,
+        Loading.from_groups(record.groups),
+    )
 
 
 def projections_of(forecast: Forecast) -> dict[str, Projection]:

@@ -97,14 +97,13 @@ class Extension:
             informed = self.estimate.cells.informing(template.dims)
             informed = informed[place[others.index("population")]] if "population" in others else informed
             idle = int(np.argmax(informed[::-1]))
-            # The youngest cohorts without data have all their years ahead, so they are forecast too.
-            ahead = horizon + idle * (trend.kind == "cohort")
             shocks = self._shocks(trend, row, idle + horizon, rng) if joint is None else joint[place]
             for name, own_shocks in zip(trend.names, shocks, strict=True):
                 past = np.broadcast_to(self._past[name].isel(at).values, (self.count, length))
                 future = self._continue(trend, _Index(name, label, row, past, informed, own_shocks), rng)
+                # Whatever was simulated for the last years or cohorts without data takes their place.
                 paths[name][(slice(None), *place)] = np.hstack(
-                    [past[:, : length + horizon - ahead], future[:, -ahead:]]
+                    [past[:, : shape[-1] - future.shape[1]], future]
                 )
         return {name: xr.Variable(("draw", *others, template.dims[-1]), path) for name, path in paths.items()}
 
@@ -191,12 +190,18 @@ class Extension:
             span = max(int(np.ptp(np.flatnonzero(index.informed))), 1)
             drift = drift + sigma * rng.standard_normal(self.count) / np.sqrt(span)
         believed = hyperparameter("drift", index.name) in self.estimate.model.priors
-        trend = self._local_trend(index, index.drawn, drift, sigma, options.transient_shocks, believed, rng)
+        # A posterior has walked through the last years without data, but plainly, and a point estimate not at
+        # all.
+        years = (
+            index.shocks.shape[-1] if self.estimate.method == "mle" or self._has_slope else options.horizon
+        )
+        end = index.past.shape[1] + options.horizon - years
+        trend = self._local_trend(
+            index, index.drawn[:, :end], drift, sigma, options.transient_shocks, believed, rng
+        )
         if options.jump_off != "filtered" and (trend.drift is not drift or "drift" not in options.sources):
             trend = replace(trend, drift=trend.drift - trend.drift.mean() + centre)
-        # A posterior has walked through the last years without data already, and a point estimate has not.
-        years = index.shocks.shape[-1] if self.estimate.method == "mle" else options.horizon
-        start = index.past[:, options.horizon - years - 1, None]
+        start = index.past[:, end - 1, None]
         return start + self._switched(trend).steps(index.shocks[..., -years:]).cumsum(1)
 
     def _revert(self, index: _Index, rng: np.random.Generator) -> np.ndarray:

@@ -48,7 +48,8 @@ def warn_of_implausible_future(estimate: Estimate, options: Options, outlook: np
     """`outlook` holds draws of the predictor in the forecast's last year, over (draw, population, age)."""
     final, year = np.median(outlook, axis=0), int(estimate.cells.years[-1]) + options.horizon
     smoothed = options.jump_off == "filtered" and any(each.kind == "walk" for each in estimate.model.trends())
-    _warn_of_rising_mortality(estimate, options.horizon, smoothed)
+    if options.assumptions.long_term_rate is None:
+        _warn_of_rising_mortality(estimate, options.horizon, smoothed)
     _warn_of_implausible_rates(estimate, final, year)
     _warn_of_crossing_sexes(estimate, outlook, year)
     if not estimate.model.baseline:

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.errors import DataError, Message, Option, OptionError, check_choice, check_count, check_seed
+from bayesmort.forecasting.assumptions import Assumptions
 from bayesmort.models.base import Model
 
 SOURCES = ("parameters", "drift", "shocks", "misfit", "noise")
@@ -21,7 +22,7 @@ Rule = str | tuple[int, ...]
 class Stream(IntEnum):
     """The uses of random numbers."""
 
-    INDEX, MEMBER, OWN, NOISE, DISCREPANCY = 0, 1, 2, 3, 5
+    INDEX, MEMBER, OWN, NOISE, DISCREPANCY, SHOCK = 0, 1, 2, 3, 5, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ class Options:
     jump_off: str
     dynamics: Rule | dict[str, Rule]
     exposure: xr.DataArray | None = field(default=None, repr=False)
+    assumptions: Assumptions = field(default_factory=Assumptions)
 
     def rng(self, *key: int) -> np.random.Generator:
         """A stream of its own for each use, so that no draw depends on which others were asked for."""
@@ -52,12 +54,17 @@ class Options:
         return names + ["exposure"] * (self.exposure is not None)
 
     def as_json(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "exposure"}
+        plain = {name: value for name, value in vars(self).items() if name != "exposure"}
+        return plain | {"assumptions": self.assumptions.as_json()}
 
     @classmethod
     def from_json(cls, saved: dict[str, Any], exposure: xr.DataArray | None = None) -> "Options":
-        rules = _rules(saved["dynamics"])
-        return cls(**{**saved, "sources": tuple(saved["sources"]), "dynamics": rules}, exposure=exposure)
+        read: dict[str, Any] = {
+            "sources": tuple(saved["sources"]),
+            "dynamics": _rules(saved["dynamics"]),
+            "assumptions": Assumptions.from_json(saved.get("assumptions")),
+        }
+        return cls(**(saved | read), exposure=exposure)
 
 
 def _defaults(method: str) -> dict[str, Any]:
@@ -80,7 +87,9 @@ def check_options(
     jump_off: str | None = None,
     dynamics: Any = "random-walk",
     exposure: Any = None,
+    **assumptions: Any,
 ) -> Options:
+    """The arguments of `Fit.forecast`, with their defaults filled in."""
     horizon, method = check_count("horizon", horizon), model.fitting_method(method)
     if horizon > LONGEST_HORIZON:
         raise OptionError("horizon", f"is a number of years ahead, at most {LONGEST_HORIZON}; got {horizon}.")
@@ -114,6 +123,7 @@ def check_options(
         jump_off=jump_off,
         dynamics=rules,
         exposure=None if exposure is None else _future_exposure(exposure, data, years),
+        assumptions=Assumptions.checked(**assumptions),
     )
 
 

@@ -131,8 +131,8 @@ class StructurePaths(Paths):
         return long_run.trend_smoothing(self.estimate) * self._filtered
 
     @cached_property
-    def _discrepancy(self) -> tuple[np.ndarray, Future] | None:
-        """The discrepancy in the last year of the data, and its future."""
+    def _discrepancy(self) -> tuple[dict[int, np.ndarray], Future] | None:
+        """The discrepancy in the last year of the data and in those of any shock, and its future."""
         sources, cells = self.options.sources, self.estimate.cells
         random = "misfit" in sources
         if not random and not self._filtered:
@@ -145,28 +145,34 @@ class StructurePaths(Paths):
         rng = self.options.rng(Stream.DISCREPANCY) if random else None
         discrepancy = Discrepancy.of(self.estimate)
         terms = discrepancy.draw(self.count if random or given else 1, given, rng)
-        start = surface_of(terms, cells)(cells.years[-1], np.arange(cells.shape[0])).astype(np.float32)
+        surface, everyone = surface_of(terms, cells), np.arange(cells.shape[0])
+        years = {int(cells.years[-1]), *self.estimate.shock_years, *self.estimate.run_off_years}
+        start = {year: surface(year, everyone).astype(np.float32) for year in years}
         terms = terms.drop_vars(["period", "age_level", "kt"])
         if given:
-            start -= discrepancy.excess_scatter(given, self._leftover[0] / self.estimate.dispersion[..., -1])
+            excess = discrepancy.excess_scatter(given, self._leftover[0] / self.estimate.dispersion[..., -1])
+            start = {year: each - excess.astype(np.float32) for year, each in start.items()}
         if not self._filtered:
-            start *= 0
+            start = {year: each - start[max(years)] for year, each in start.items()}
+            start = {year: each - each.mean(0) for year, each in start.items()}
             states = terms[["gc", "last_level", "last_noise", *_TREND_TERMS]]
             terms = terms.assign(states - states.mean("draw"))
         basis = discrepancy.layers[0].hierarchy.basis
         return start, Future(terms, basis, lambda *_: random, self._member_stream)
 
     def fitted(self, year: int, populations: np.ndarray) -> np.ndarray:
-        start = 0 if self._discrepancy is None else self._discrepancy[0][:, populations]
-        return self._structure(year, populations) + start
+        if self._discrepancy is None:
+            return self._structure(year, populations)
+        known = self._discrepancy[0]
+        return self._structure(year, populations) + known.get(year, known[max(known)])[:, populations]
 
     def future(self, populations: np.ndarray) -> Iterator[np.ndarray]:
         last = self.estimate.cells.years[-1]
         if self._discrepancy is None:
             yield from (self._structure(last + ahead, populations) for ahead in counting(1))
             return
-        start, future = self._discrepancy
-        start, smoothing = start[:, populations], self._smoothing[populations].astype(np.float32)
+        known, future = self._discrepancy
+        start, smoothing = known[last][:, populations], self._smoothing[populations].astype(np.float32)
         for ahead, change, own in zip(
             counting(1), future.changes(populations), self._own_misfit(populations)
         ):
@@ -286,14 +292,22 @@ class SeriesPaths(Paths):
         )
 
     def fitted(self, year: int, populations: np.ndarray) -> np.ndarray:
-        return self.estimate.model.surface(self._values, self.estimate.cells)(year, populations)
+        cells = self.estimate.cells
+        level = self.estimate.model.surface(self._values, cells)(year, populations)
+        # A series has walked on through its last years without data.
+        idle = np.argmax(cells.observed[populations, :, ::-1], axis=2)
+        if not idle.any() or "shocks" not in self.options.sources:
+            return level
+        steps = np.stack([next(self._steps(at, 0)) for at in populations], axis=1)
+        return level + steps * np.clip(year - cells.years[-1] + idle, 0, idle) / np.sqrt(np.maximum(idle, 1))
 
     def future(self, populations: np.ndarray) -> Iterator[np.ndarray]:
-        walks = [self._walk(at) for at in populations] if "shocks" in self.options.sources else []
-        for year in counting(self.estimate.cells.years[-1] + 1):
-            yield self.fitted(year, populations) + (
-                np.stack([next(walk) for walk in walks], axis=1) if walks else 0
-            )
+        level = self.fitted(self.estimate.cells.years[-1], populations)
+        drift = self._values["drift"].values[:, populations]
+        steps = [self._steps(at, 1) for at in populations] if "shocks" in self.options.sources else []
+        while True:
+            level = level + drift + (np.stack([next(each) for each in steps], axis=1) if steps else 0)
+            yield level
 
     @cached_property
     def _root(self) -> np.ndarray:
@@ -301,13 +315,13 @@ class SeriesPaths(Paths):
         trend = long_run.yearly_trend(self.estimate, self.estimate.mean_values)[0, ..., None]
         return age_correlation_root(self.estimate.predictor - trend * np.arange(len(cells.years)), cells)
 
-    def _walk(self, population: int) -> Iterator[np.ndarray]:
-        rng, sigma = self.options.rng(Stream.OWN, population), self._values["sigma"].values[:, population]
-        idle = np.argmax(self.estimate.cells.observed[population, :, ::-1], axis=1)
-        level = sigma * np.sqrt(idle) * (rng.standard_normal(sigma.shape) @ self._root)
+    def _steps(self, population: int, stream: int) -> Iterator[np.ndarray]:
+        rng, sigma = (
+            self.options.rng(Stream.OWN, population, stream),
+            self._values["sigma"].values[:, population],
+        )
         while True:
-            level = level + sigma * (rng.standard_normal(sigma.shape) @ self._root)
-            yield level
+            yield sigma * (rng.standard_normal(sigma.shape) @ self._root)
 
     def outlook(self) -> np.ndarray:
         cells = self.estimate.cells

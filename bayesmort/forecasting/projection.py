@@ -1,17 +1,19 @@
 """One model's future rates, simulated a year at a time so that they are never all in memory."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesmort.data.conversion import central_exposure
-from bayesmort.data.dataset import observed_rates
-from bayesmort.errors import DataWarning, ForecastWarning, Message, Option, warn
+from bayesmort.errors import DataWarning, ForecastWarning, Message, Option, OptionError, warn
 from bayesmort.forecasting import long_run
-from bayesmort.forecasting.options import Options, Stream
+from bayesmort.forecasting.adjustments import LongTermRate, ObservedStart, Predictor, last_observed
+from bayesmort.forecasting.options import SOURCES, Options, Stream
+from bayesmort.forecasting.run_off import RunOff
 from bayesmort.inference.estimate import Estimate
 from bayesmort.inference.threads import one_thread
 from bayesmort.limits import check_limit
@@ -20,7 +22,9 @@ if TYPE_CHECKING:
     from bayesmort.forecasting.paths import Paths
 
 _POINT_ESTIMATE_DRAWS = 4000
-_FEW_DRAWS = 10
+_FEW_DRAWS, _FEW_PATHS = 10, 100
+# So many draws measure the covariances with which the run-off years update the trend.
+_ENSEMBLE = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +63,30 @@ class Projection:
     def check(self) -> None:
         """Do now whatever can fail or warn, so that reading the rates later cannot."""
         estimate, options = self.estimate, self.options
+        assumed = options.assumptions
+        if assumed.shock_probability and assumed.shock_size is None and not estimate.shock_years:
+            raise OptionError(
+                "shock_probability",
+                "needs a ",
+                Option("shock_size"),
+                ", since the fit declared no ",
+                Option("shock_years"),
+                ".",
+            )
         with one_thread():
-            long_run.warn_of_implausible_future(estimate, options, self.paths.outlook())
+            outlook = self.paths.outlook()
+            # Under a long-term rate the model's own trend does not last.
+            if assumed.long_term_rate is not None:
+                few = Projection(estimate, replace(options, draws=min(self.count, _FEW_PATHS)))
+                outlook = next(
+                    islice(few._future(np.arange(estimate.cells.shape[0])), options.horizon - 1, None)
+                )[0]
+            long_run.warn_of_implausible_future(estimate, options, outlook)
         unused = self.paths.unused()
         if options.exposure is not None and "noise" not in options.sources:
             unused["exposure"] = "it sets only the sampling noise, which is not among the sources"
+        if assumed.shock_half_life and not (estimate.runs_off or assumed.shock_probability):
+            unused["shock_half_life"] = "no shock was declared in the last years of the data"
         for name, reason in unused.items():
             warn(Message(Option(name), f" has no effect here: {reason}."), ForecastWarning)
         if estimate.method != "mle" and estimate.count < _FEW_DRAWS:
@@ -75,7 +98,7 @@ class Projection:
                 ),
                 ForecastWarning,
             )
-        if options.jump_off == "observed" and (unusable := ~np.isfinite(self._last_observed)).any():
+        if options.jump_off == "observed" and (unusable := ~np.isfinite(last_observed(estimate)[1])).any():
             warn(
                 f"{unusable.sum()} cells of the last year are zero or missing, "
                 "and start from their fitted rate.",
@@ -85,38 +108,62 @@ class Projection:
     def sweep(self, years: range, populations: np.ndarray, predictive: bool = False) -> Iterator[np.ndarray]:
         """Rates on the data's scale, over (draw, population, age), for each of some future years."""
         link, noisy = self.estimate.cells.link, predictive and "noise" in self.options.sources
-        with one_thread():
-            offset, future = self._jump_off(populations), self.paths.future(populations)
+        future = self._future(populations)
         for year in range(self.years[0], years[-1] + 1):
             with one_thread():
-                predictor = next(future)
+                trend, excess = next(future)
                 if year not in years:
                     continue
-                mean = link.mean(predictor + offset)
+                mean = link.mean(trend + excess)
                 if noisy and not self.paths.includes_noise:
                     mean = self._with_noise(mean, year, populations)
             yield link.to_data(mean)
 
-    @cached_property
-    def _last_years(self) -> np.ndarray:
-        """Where each population's data end, as a place among the years."""
-        seen = self.estimate.cells.years_observed
-        return seen.shape[1] - 1 - np.argmax(seen[:, ::-1], axis=1)
+    def excess(self, populations: np.ndarray) -> Iterator[tuple[Any, ...]]:
+        """Each declared, run-off and future year, with its expected deaths without and with the excess."""
+        estimate, size = self.estimate, self._last_size[populations]
+        years = (*estimate.shock_years, *estimate.run_off_years)
+        with one_thread():
+            past = [
+                (self._run_off.fitted(year, populations), self._run_off.observed_excess(year, populations))
+                for year in years
+            ]
+        for year, (trend, excess) in zip(
+            (*years, *self.years), chain(past, self._future(populations)), strict=False
+        ):
+            # A population's year without data has no measured excess.
+            seen = (
+                year in self.years
+                or estimate.all_cells.years_observed[populations, year - estimate.cells.years[0], None]
+            )
+            yield (
+                year,
+                *(
+                    np.where(seen, size, np.nan) * estimate.cells.link.mean(each)
+                    for each in (trend, trend + excess)
+                ),
+            )
+
+    def _started(self, paths: "Paths") -> Predictor:
+        return ObservedStart(paths, self.estimate) if self.options.jump_off == "observed" else paths
 
     @cached_property
-    def _last_observed(self) -> np.ndarray:
-        link, rates = self.estimate.cells.link, observed_rates(self.estimate.data).values
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return link.predictor(link.from_data(rates[np.arange(len(rates)), :, self._last_years]))
+    def _run_off(self) -> RunOff:
+        inner = reference = self._started(self.paths)
+        if self.estimate.run_off_years and (
+            self.count < _ENSEMBLE or not set(SOURCES[:-1]) <= set(self.options.sources)
+        ):
+            whole = Projection(self.estimate, replace(self.options, sources=SOURCES, draws=_ENSEMBLE))
+            reference = self._started(whole.paths)
+        return RunOff(inner, reference, self.estimate, self.options, self.count)
 
-    def _jump_off(self, populations: np.ndarray) -> np.ndarray | float:
-        """What moves every draw's start to the last observed rates, if that is asked for."""
-        if self.options.jump_off != "observed":
-            return 0.0
-        years = self.estimate.cells.years[self._last_years]
-        drawn = np.concatenate([self.paths.fitted(years[at], np.array([at])) for at in populations], axis=1)
-        target = self._last_observed[populations]
-        return np.where(np.isfinite(target), target - drawn, 0)
+    def _future(self, populations: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray | float]]:
+        """The trend and the excess of shocks in each future year."""
+        assumed, trend = self.options.assumptions, self._run_off
+        future = (
+            trend if assumed.long_term_rate is None else LongTermRate(trend, self.estimate, assumed)
+        ).future
+        yield from zip(future(populations), self._run_off.future_excess(populations), strict=False)
 
     @cached_property
     def _last_size(self) -> np.ndarray:

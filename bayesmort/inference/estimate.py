@@ -32,12 +32,30 @@ class Estimate:
     posterior: xr.Dataset
     method: str
     shock_years: tuple[int, ...] = ()
+    # The last years of the data, if they closely follow a shock. The forecast weighs them, and the fit does
+    # not.
+    run_off_years: tuple[int, ...] = ()
 
     @cached_property
     def cells(self) -> Cells:
         # Whatever there is to say about the cells was said when the model was fitted.
         with noting_warnings(hold=True):
-            return cells_to_fit(self.model, self.data, self.shock_years)
+            return cells_to_fit(self.model, self.data, self.shock_years + self.run_off_years)
+
+    @cached_property
+    def all_cells(self) -> Cells:
+        """The cells with those of the shock and run-off years."""
+        with noting_warnings(hold=True):
+            return cells_to_fit(self.model, self.data, ())
+
+    @property
+    def undeclared_cells(self) -> Cells:
+        return self.all_cells.without(np.isin(self.cells.years, self.shock_years))
+
+    @property
+    def runs_off(self) -> bool:
+        """Whether a shock is so recent that its excess reaches into the future."""
+        return self.cells.years[-1] in self.shock_years + self.run_off_years
 
     @property
     def likelihood(self) -> Likelihood:
@@ -117,9 +135,10 @@ class Estimate:
         values = self.values(count)
         surface = self.model.surface(values, self.cells)
         for year in years:
-            shock = (
-                values["shock"].sel(shock_year=year).values[:, populations] if year in self.shock_years else 0
-            )
+            shock: np.ndarray | float = 0.0
+            for name, special in (("shock", self.shock_years), ("run_off", self.run_off_years)):
+                if year in special:
+                    shock = values[name].values[..., special.index(year)][:, populations]
             yield surface(year, populations) + shock
 
     def to_record(self) -> Record:
@@ -127,6 +146,7 @@ class Estimate:
             "model": to_json(self.model),
             "method": self.method,
             "shock_years": self.shock_years,
+            "run_off_years": self.run_off_years,
             "data_attributes": self.data.attrs,
         }
         return Record(settings, {"posterior": self.posterior, "data": self.data.drop_attrs(deep=False)})
@@ -140,6 +160,7 @@ class Estimate:
             record.groups["posterior"],
             settings["method"],
             tuple(settings["shock_years"]),
+            tuple(settings.get("run_off_years", ())),
         )
 
 

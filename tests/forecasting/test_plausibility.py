@@ -23,9 +23,9 @@ def pandemic(calm):
     return calm.assign(deaths=calm["deaths"] * np.where(calm["year"] >= 2013, 1.25, 1))
 
 
-def test_a_declared_shock_bends_neither_the_drift_nor_the_jump_off(calm, pandemic):
+def test_a_declared_shock_that_passes_bends_neither_the_drift_nor_the_jump_off(calm, pandemic):
     fits = [bm.fit(data, "cfm", shock_years=[2013, 2014], **QUICK) for data in (calm, pandemic)]
-    np.testing.assert_allclose(*(fit.forecast(5).rates for fit in fits))
+    np.testing.assert_allclose(*(fit.forecast(5, shock_half_life=0).rates for fit in fits))
     effect = fits[1].posterior["shock"].mean() - fits[0].posterior["shock"].mean()
     assert effect == pytest.approx(np.log(1.25), abs=0.01)
     fitted = fits[1].rates.mean(DRAWS) * pandemic["exposure"]

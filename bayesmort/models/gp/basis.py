@@ -96,6 +96,7 @@ class Basis:
             "smooth": scaled(smooth, fading),
             "young": scaled((flat + 2 * matern(self._warped, constants.YOUNG_LENGTH)) / 3, young),
             "level": line + scaled(smooth, curve),
+            "excess": scaled(flat, constants.EXCESS_SD) + scaled(smooth, constants.EXCESS_CURVE_SD),
             "gap": scaled(flat + smooth, constants.GAP_SD),
         }
 

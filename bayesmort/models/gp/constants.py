@@ -5,6 +5,7 @@ Rates and scales are on the link's scale, so 0.01 is about 1%. *Learned* values 
 *Chosen* values are round numbers. A saved forecast holds `as_json()`.
 """
 
+import json
 from typing import Any
 
 # Ages. Chosen. Kernels act on x + AGE_WARP log(1 + x), since a year of childhood changes more than a later
@@ -68,6 +69,19 @@ INDEX_SLOPE_DECAY = 0.95
 # ages. Chosen.
 TREND_SMOOTHING_YEARS, TREND_SMOOTHING_AGES = 15.0, 12.0
 
+# Shocks. Chosen so that half of an excess is left after a year, as in the CMI's and the Dutch AG's tables:
+# the median and log sd of its half-life in years, and the parameters of the beta prior on the share that
+# stays for good.
+SHOCK_HALF_LIFE, SHOCK_LASTING = (0.75, 0.8), (1.0, 5.0)
+# So many years after a declared one may hold its excess. By the fourth, less than a twentieth is usually left
+# to pass.
+RUN_OFF_YEARS = 3
+# The sd of an excess at all ages, and of its smooth curve in age, chosen to be vague; and the share of itself
+# by which it strays from its run-off. Chosen.
+EXCESS_SD, EXCESS_CURVE_SD, SHOCK_IRREGULARITY = 0.3, 0.1, 0.15
+# A long-term rate is reached in so many years, and tapers to 0 between these ages, as is the CMI's custom.
+CONVERGENCE_YEARS, TAPER_AGES = 20, (85, 110)
+
 # Numerical choices. There is a basis function for so many warped ages, and one in the state for so many
 # cohorts.
 BASIS_SPACING, COHORT_SPACING = 6.0, 5.0
@@ -82,5 +96,6 @@ PRIOR_COUNT = 4.0
 
 
 def as_json() -> dict[str, Any]:
-    """The constants by name."""
-    return {name: value for name, value in globals().items() if name.isupper()}
+    """The constants by name, with text for keys."""
+    named = {name: value for name, value in globals().items() if name.isupper()}
+    return json.loads(json.dumps(named))
