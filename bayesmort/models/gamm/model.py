@@ -205,8 +205,10 @@ class GAMM(Model):
         return predictor.lasting_cohort_trend(declared, values, cells, self.cohort_fade)
 
     def misfit_terms(self) -> tuple[str, ...]:
-        # Left in, these would hide from the forecast how far each series can stray.
-        return ("series_kt", "series_cohort")
+        # Left in, both of a series' curves would hide from the forecast how far it can stray. With both taken
+        # out, the discrepancy, which is smooth in age, cannot restore where one age has lastingly moved.
+        # The linear model's two trends offset each other without end, so they go together.
+        return ("series_kt", "series_cohort") if self.linear else ("series_kt",)
 
     def describe(self, data: xr.Dataset) -> str:
         likelihood = self.likelihood_for(data)

@@ -84,7 +84,7 @@ def test_the_covariates_walk_with_their_drift_and_together(simulated):
     fitted = simulated[0]
     past = fitted.posterior["kct"].isel(chain=0, draw=0)
     steps = past.diff("year")
-    forecast = fitted.forecast(20, sources=["drift", "shocks"], transient_shocks=False)
+    forecast = fitted.forecast(20, sources=["drift", "shocks"], jump_off="fitted", transient_shocks=False)
     change = forecast.indices["kct"].isel(year=-1) - past.isel(year=-1)
     assert_mean(change, 20 * steps.mean("year"))
     # The posterior of sigma has a prior and is skewed, which adds up to 5% to the classical figure.
