@@ -1,5 +1,6 @@
 """A forecast as a multiple of another's mortality: draw j of the one rests on draw j of the other."""
 
+import copy
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ from bayesmort.data.dataset import describe_data, observed_rates
 from bayesmort.errors import check_choice
 from bayesmort.forecasting.draws import draw_coords
 from bayesmort.forecasting.forecast import Forecast, forecast_from_record
+from bayesmort.forecasting.loading import Loading, loaded
 
 _DIMS = ("chain", "draw", "population", "age")
 
@@ -31,6 +33,9 @@ class Reference(Protocol):
     def weights(self) -> pd.Series: ...
     @property
     def dynamics(self) -> dict[str, str]: ...
+    @property
+    def assumptions(self) -> dict[str, str]: ...
+    def excess(self, levels: Iterable[float] = ..., *, by: str = ...) -> pd.DataFrame: ...
     def rate_surface(self, past: str = "fitted") -> RateSurface: ...
     def uncertainty(self, population: Any = None, age: Any = None) -> pd.DataFrame: ...
     def _to_record(self) -> tuple[storage.Record, list[storage.Stream]]: ...
@@ -53,6 +58,13 @@ class KnownRates:
     @property
     def dynamics(self) -> dict[str, str]:
         return {}
+
+    @property
+    def assumptions(self) -> dict[str, str]:
+        return {"improvement": f"that of {self.name}"}
+
+    def excess(self, levels: Iterable[float] = (), *, by: str = "age") -> pd.DataFrame:
+        raise ValueError("A table has no shocks, so a forecast that follows one has no excess.")
 
     def rate_surface(self, past: str = "fitted") -> RateSurface:
         def sweep(years: range, labels: list[str]) -> Iterator[xr.DataArray]:
@@ -91,6 +103,7 @@ class RelativeForecast(Forecast):
         self, reference: Reference, relation: xr.Dataset, data: xr.Dataset, seed: int, warnings: Iterable[str]
     ) -> None:
         self.reference, self._relation, self.data, self.seed = reference, relation, data, seed
+        self._loading = Loading()
         self.years = range(self._base.last_observed_year + 1, self._base.years.stop)
         self.sources = (
             *(each for each in reference.sources if each != "noise"),
@@ -125,6 +138,30 @@ class RelativeForecast(Forecast):
     def weights(self) -> pd.Series:
         """Each model's share of the reference's draws."""
         return self.reference.weights
+
+    @property
+    def assumptions(self) -> dict[str, str]:
+        """What the reference assumes, in words, and any loading on the scheme."""
+        stated = dict(self.reference.assumptions)
+        if (theirs := stated.pop("loading", "none")) != "none":
+            stated["loading of the reference"] = theirs
+        return stated | {"loading": self._loading.in_words()}
+
+    def with_loading(self, loading: Any) -> "RelativeForecast":
+        """As for any `Forecast`. The `reference` stays as it is."""
+        other = copy.copy(self)
+        for cached in ("rates", "predictive"):
+            vars(other).pop(cached, None)
+        other._loading = self._loading.times(loading, self._coords)
+        return other
+
+    def excess(self, levels: Iterable[float] = (0.8, 0.95), *, by: str = "age") -> pd.DataFrame:
+        """The excess of each population's reference, which the scheme shares."""
+        table, matched = self.reference.excess(levels, by=by), self._relation["reference"].to_series()
+        rows = (
+            table[table["population"] == theirs].assign(population=ours) for ours, theirs in matched.items()
+        )
+        return pd.concat(rows, ignore_index=True)
 
     def uncertainty(self, population: Any = None, age: Any = None) -> pd.DataFrame:
         """As for any `Forecast`, with the scheme's level and its drift as two more sources."""
@@ -174,6 +211,7 @@ class RelativeForecast(Forecast):
         inner, streams = self.reference._to_record()
         settings = {"seed": self.seed, "warnings": self.warnings, "reference": inner.settings}
         groups = {"relation": self._relation, "data": self.data, **inner.under("reference")}
+        groups |= self._loading.groups()
         return storage.Record(settings, groups), [
             replace(each, group=f"reference/{each.group}") for each in streams
         ]
@@ -181,14 +219,19 @@ class RelativeForecast(Forecast):
     def _future(
         self, years: range, populations: np.ndarray, predictive: bool = False
     ) -> Iterator[np.ndarray]:
-        relation, of_probabilities = self._relation.isel(population=populations), self._base.name == "qx"
+        base, factors = self._base, self._loading.factors
+        relation, of_probabilities = self._relation.isel(population=populations), base.name == "qx"
         labels, columns = np.unique(relation["reference"].values, return_inverse=True)
         level, size = (relation[name].values for name in ("level", "size"))
         level = level.reshape(-1, *level.shape[2:])
-        for year, slab in zip(years, self._base.sweep(years, list(labels)), strict=True):
+        for year, slab in zip(years, base.sweep(years, list(labels)), strict=True):
             rates = slab.values.reshape(-1, *slab.shape[2:])[:, columns]
             drift = relation["drift"].sel(year=year).values.reshape(-1, 1, 1) * relation["taper"].values
             hazard = (to_hazard(rates) if of_probabilities else rates) * np.exp(level + drift)
+            if factors is not None:
+                rates = from_hazard(hazard) if of_probabilities else hazard
+                rates = loaded(rates, factors[populations], self.data, base.conversion)
+                hazard = to_hazard(rates) if of_probabilities else rates
             for column, at in enumerate(populations if predictive else ()):
                 # Each population and year has a stream of its own, so a draw does not depend on what is read.
                 rng, expected = np.random.default_rng([self.seed, at, year]), hazard[:, column] * size[column]
@@ -202,6 +245,7 @@ class RelativeForecast(Forecast):
             "years": f"{self.years[0]}-{self.years[-1]}",
             "draws": f"{self._coords.sizes['chain'] * self._coords.sizes['draw']:,} (seed {self.seed})",
             "uncertainty": ", ".join(self.sources),
+            **self.assumptions,
         }
 
 
@@ -214,13 +258,12 @@ def relative_from_record(record: storage.Record) -> RelativeForecast:
         )
     else:
         reference = (relative_from_record if "relation" in inner.groups else forecast_from_record)(inner)
-    return RelativeForecast(
-        reference,
-        record.groups["relation"],
-        record.groups["data"],
-        record.settings["seed"],
-        record.settings["warnings"],
+    groups, settings = record.groups, record.settings
+    forecast = RelativeForecast(
+        reference, groups["relation"], groups["data"], settings["seed"], settings["warnings"]
     )
+    forecast._loading = Loading.from_groups(groups)
+    return forecast
 
 
 def record_of(forecast: Forecast) -> tuple[storage.Record, list[storage.Stream]]:

@@ -183,6 +183,28 @@ def test_tables_can_be_the_reference_and_are_saved(nation, tmp_path):
     )
 
 
+def test_a_loading_multiplies_the_schemes_probabilities_and_is_saved(scheme, tmp_path):
+    plain = scheme.forecast.rates
+    scheme.forecast.with_loading({"female": 0, "male": -0.1}).save(tmp_path / "loaded.nc")
+    lighter = bm.load(tmp_path / "loaded.nc").with_loading(0.2)
+    ratio = np.expm1(-lighter.rates) / np.expm1(-plain)
+    assert abs(ratio - xr.DataArray([1.2, 1.08], dims="population")).max() < 1e-6
+    assert not scheme.forecast.with_loading(0.1).rates.equals(plain)
+    assert lighter.assumptions["loading"].startswith("from +8% to +20%")
+    xr.testing.assert_equal(lighter.reference.rates, scheme.forecast.reference.rates)
+
+
+def test_a_scheme_has_the_excess_of_its_reference(nation):
+    shocked = bm.fit(nation, "cfm", method="mle", shock_years=[2012]).forecast(2, draws=50)
+    ours, theirs = (
+        each.excess()
+        for each in (bm.fit_experience(members(nation, 0.01, 1), shocked, **QUICK).forecast, shocked)
+    )
+    pd.testing.assert_frame_equal(
+        ours, theirs.assign(population=theirs["population"].str.removeprefix("Denmark_"))
+    )
+
+
 def test_a_saved_scheme_is_whole(scheme, tmp_path):
     scheme.save(tmp_path / "scheme.nc")
     loaded = bm.load(tmp_path / "scheme.nc")
