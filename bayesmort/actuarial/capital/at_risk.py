@@ -76,7 +76,7 @@ def response(elasticities: np.ndarray, qx: np.ndarray) -> np.ndarray:
 
 def _by_year(
     points: Any, rates: Rates, terms: Terms
-) -> Iterator[tuple[int, np.recarray, dict[Cohort, np.ndarray], np.ndarray, np.ndarray]]:
+) -> Iterator[tuple[int, np.recarray, dict[Cohort, list[int]], np.ndarray, np.ndarray]]:
     """The sums at risk over (point, year) for each unit of weight, of some members (0) or spouses (1).
 
     With them come the points, the rows of each cohort among them, and each life's chance of dying in a year.
@@ -113,11 +113,12 @@ def _mean_curve(rates: Rates, cohort: Cohort) -> np.ndarray:
 
 def _curves(
     points: np.recarray, prefix: str, curve: Callable[[Cohort], np.ndarray]
-) -> tuple[dict[Cohort, np.ndarray], np.ndarray]:
+) -> tuple[dict[Cohort, list[int]], np.ndarray]:
     """The rows of each cohort, and each life's chance of reaching each birthday."""
     keys = [points[f"{prefix}population"], *(points[prefix + name].astype(int) for name in ("born", "age"))]
-    cohorts: Any = pd.Series(points.number).groupby(keys).indices
-    alive = np.zeros((len(points), YEARS))
+    cohorts, alive = defaultdict(list), np.zeros((len(points), YEARS))
+    for row, cohort in enumerate(zip(*(key.tolist() for key in keys), strict=True)):
+        cohorts[cohort].append(row)
     for cohort, rows in cohorts.items():
         alive[rows, : len(curve(cohort))] = curve(cohort)
     return cohorts, alive

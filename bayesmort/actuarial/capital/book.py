@@ -44,11 +44,12 @@ class Book:
                 "A LifeTable's draws do not say what becomes known in which year. Give value_book the "
                 "forecast itself in place of its cohort() or period()."
             )
-        found, source = [], self.source
+        found: list[Any] = []
+        source: Any = self.source
         while isinstance(source, Projected):
-            sizes = source.rate_surface().coords.sizes
+            sizes = source.rate_surface("fitted").coords.sizes
             found += [source] * (sizes["chain"] * sizes["draw"] > 1)
-            source = getattr(source, "reference", None)  # type: ignore[assignment]
+            source = None if link_of(source) is None else source.reference  # type: ignore[attr-defined]
         return found
 
     @cached_property
@@ -70,7 +71,7 @@ def link_of(forecast: Any) -> xr.Dataset | None:
 
 def last_seen(forecast: Any) -> int:
     """The last year of a forecast's data. A scheme's experience may end later than its reference's data."""
-    surface, link = forecast.rate_surface(), link_of(forecast)
+    surface, link = forecast.rate_surface("fitted"), link_of(forecast)
     last = max(surface.last_observed_year, 0 if link is None else int(link["last_year"]))
     return min(last, surface.years[-1] - 1)
 
@@ -79,5 +80,5 @@ def year_of(forecast: Any, year: int, populations: list[str], observed: bool = F
     """One future year's rates over DIMS: the underlying ones, or those that would be published."""
     if observed and hasattr(forecast, "predictive"):
         return forecast.predictive.sel(year=year, population=populations).transpose(*DIMS)
-    (rates,) = forecast.rate_surface().sweep(range(year, year + 1), populations)
+    (rates,) = forecast.rate_surface("fitted").sweep(range(year, year + 1), populations)
     return rates.transpose(*DIMS)

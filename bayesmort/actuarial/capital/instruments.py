@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesmort.actuarial.capital.book import Book, year_of
+from bayesmort.actuarial.capital.book import Book, link_of, year_of
 from bayesmort.actuarial.portfolio.mortality import populations_in
 from bayesmort.actuarial.surface import SurfaceReader
 from bayesmort.errors import DataError, OptionError, check_count
@@ -157,7 +157,7 @@ class Index:
     """The mortality on which contracts settle, in the same draws as a book: the reference's, for a scheme."""
 
     def __init__(self, book: Book) -> None:
-        if not book.forecasts or hasattr(book.forecasts[-1], "reference"):
+        if not book.forecasts or link_of(book.forecasts[-1]) is not None:
             raise DataError(
                 "An index contract needs draws of the index, and a fixed table has none. Value the book on a "
                 "forecast, or on a scheme that was fitted against one."

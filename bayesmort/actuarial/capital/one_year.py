@@ -71,7 +71,7 @@ def one_year(book: Book, value: np.ndarray, scenarios: int) -> OneYear:
 
 def _next_data(forecast: Any) -> tuple[np.ndarray, np.ndarray]:
     """The underlying and the observed rates of the first year without data, over (draw, population, age)."""
-    year, labels = last_seen(forecast) + 1, list(forecast.rate_surface().coords["population"].values)
+    year, labels = last_seen(forecast) + 1, list(forecast.rate_surface("fitted").coords["population"].values)
     rates, observed = (year_of(forecast, year, labels, noisy).values for noisy in (False, True))
     return rates.reshape(-1, *rates.shape[2:]), observed.reshape(-1, *rates.shape[2:])
 
