@@ -108,6 +108,26 @@ def copies(count: str) -> dict[str, float]:
     return {"seconds": fit(many, "additive")[1], "GB": gigabytes()}
 
 
+def gp() -> dict[str, float]:
+    """Seconds for `gp` beside `cfm`, and for ten times the populations or the years."""
+    folder = Path(os.environ["BAYESMORT_DATA"]) / "hmd"
+    data = bm.read_hmd(folder, countries=["SWE"]).sel(age=slice(0, 99), year=slice(2019))
+    recent, old = data.sel(year=slice(1970, None)), data.sel(age=slice(55, 89))
+    ten = bm.read_hmd(
+        folder, countries=["AUT", "BEL", "CZE", "DNK", "ESP", "FRATNP", "HUN", "NLD", "POL", "SWE"]
+    )
+    for model in ("gp", "cfm"):
+        fit(old.isel(year=slice(-10, None)), model)
+    cases = {
+        "gp": recent,
+        "2 populations": old.sel(year=slice(1990, None)),
+        "20 populations": ten.sel(age=slice(55, 89), year=slice(1990, 2019)),
+        "20 years": old.sel(year=slice(2000, None)),
+        "200 years": old.sel(year=slice(1820, None)),
+    }
+    return {"cfm": fit(recent, "cfm")[1]} | {name: fit(each, "gp")[1] for name, each in cases.items()}
+
+
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "Mortality in 2020", bm.ForecastWarning)
     print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))

@@ -46,6 +46,7 @@ def measure(folder: Path) -> tuple[pd.DataFrame, list[tuple[str, float, str, flo
     total, additive = table.sum(), table.loc["additive"]
     ours, theirs = job("leave_one_out"), gnm(folder, "loo").sum()
     textbook, large, one, ten = job("textbook"), job("large"), job("copies", 1), job("copies", 10)
+    gp = job("gp")
     start_up = [
         timed(run, sys.executable, *rest)[1]
         for rest in (["-c", "import bayesmort"], ["-m", "bayesmort", "--help"])
@@ -72,6 +73,9 @@ def measure(folder: Path) -> tuple[pd.DataFrame, list[tuple[str, float, str, flo
         ),
         ("Ten times the populations: time", ten["seconds"] / one["seconds"], "≤", 15),
         ("Ten times the populations: memory", ten["GB"] / one["GB"], "≤", 10),
+        (f"2 × 100 × 50 cells: `gp` ({gp['gp']:.1f} s) / `cfm`", gp["gp"] / gp["cfm"], "≤", 1.5),
+        ("`gp`, ten times the populations: time", gp["20 populations"] / gp["2 populations"], "≤", 15),
+        ("`gp`, ten times the years: time", gp["200 years"] / gp["20 years"], "≤", 15),
         ("`import bayesmort` (s)", start_up[0], "≤", 1.5),
         ("`bayesmort --help` (s)", start_up[1], "≤", 1.5),
     ]

@@ -150,7 +150,7 @@ def test_a_forecast_states_its_assumptions_and_keeps_them_in_its_file(tmp_path):
         "shock_probability": 0.02,
         "draws": 20,
     }
-    forecast = fitted("cfm", (1, 1, 0.5)).forecast(5, **options).with_loading(0.1)
+    forecast = fitted("cfm", (1, 1, 0.5)).forecast(6, **options).with_loading(0.1)
     assert forecast.assumptions == {
         "improvement": "moves to rates by age (2.00% at 60) over 20 years",
         "past shocks": "2012, 2013; the excess stays for good",
