@@ -190,11 +190,8 @@ class Extension:
             span = max(int(np.ptp(np.flatnonzero(index.informed))), 1)
             drift = drift + sigma * rng.standard_normal(self.count) / np.sqrt(span)
         believed = hyperparameter("drift", index.name) in self.estimate.model.priors
-        # A posterior has walked through the last years without data, but plainly, and a point estimate not at
-        # all.
-        years = (
-            index.shocks.shape[-1] if self.estimate.method == "mle" or self._has_slope else options.horizon
-        )
+        # A posterior has walked through the last years without data already, and a point estimate has not.
+        years = index.shocks.shape[-1] if self.estimate.method == "mle" else options.horizon
         end = index.past.shape[1] + options.horizon - years
         trend = self._local_trend(
             index, index.drawn[:, :end], drift, sigma, options.transient_shocks, believed, rng
