@@ -6,7 +6,9 @@ from functools import partial
 from bayesmort.cli import syntax
 
 SAMPLER = ("method", "draws", "chains", "tune", "thin", "target_accept")
-FORECAST = ("dynamics", "jump_off", "sources", "transient_shocks")
+DYNAMICS = ("dynamics", "jump_off", "sources", "transient_shocks")
+ASSUMPTIONS = ("shock_half_life", "long_term_rate", "convergence_years", "shock_probability", "shock_size")
+FORECAST = (*DYNAMICS, *ASSUMPTIONS, "loading")
 LIFE_TABLE = ("closure", "last_age", "conversion")
 PAYMENTS = ("interest", "frequency", "timing", "indexation")
 RECORDS = ("sheet", "decimal", "encoding", "day_first", "latest_year")
@@ -143,7 +145,8 @@ def add_fitting(parser: ArgumentParser, several: bool) -> None:
     flag("--target-accept", type=float, metavar="P", help="the acceptance rate that NUTS aims at")
 
 
-def add_forecasting(parser: ArgumentParser) -> None:
+def add_forecasting(parser: ArgumentParser, future: bool = True) -> None:
+    """Without `future`, only the flags that can be tested on past years."""
     flag = parser.add_argument_group("forecast").add_argument
     flag(
         "--dynamics",
@@ -161,6 +164,19 @@ def add_forecasting(parser: ArgumentParser) -> None:
     )
     flag(
         "--transient-shocks", action=BooleanOptionalAction, help="whether part of a shock lasts one year only"
+    )
+    flag = parser.add_argument_group("assumptions").add_argument
+    number, rates = partial(flag, type=float), partial(flag, type=syntax.labelled_numbers)
+    number("--shock-half-life", metavar="YEARS", help="of a shock's excess: 0 to inf (default: uncertain)")
+    rates("--long-term-rate", metavar="RATE", help="of improvement: 0.015, or by age as in 60=0.02,90=0.01")
+    flag("--convergence-years", type=int, metavar="YEARS", help="to reach the long-term rate (default: 20)")
+    if not future:
+        parser.set_defaults(shock_probability=None, shock_size=None, loading=None)
+        return
+    number("--shock-probability", metavar="P", help="the yearly chance of a new shock (default: 0)")
+    number("--shock-size", metavar="SHARE", help="its excess: 0.15 (default: that of the shock years)")
+    rates(
+        "--loading", metavar="SHARE", help="on mortality: -0.1, or pairs by age or population: 60=-0.2,90=0"
     )
 
 

@@ -44,12 +44,21 @@ def record_options(args: Namespace) -> dict[str, Any]:
 
 
 def forecast_options(args: Namespace) -> dict[str, Any]:
-    options = given(args, *flags.FORECAST)
+    options = given(args, *flags.DYNAMICS, *flags.ASSUMPTIONS)
     if rules := unique("--dynamics", args.dynamics):
         if None in rules and len(rules) > 1:
             raise UsageError("--dynamics takes one rule for all indices, or INDEX=RULE for each, not both.")
         options["dynamics"] = rules.get(None, rules)
     return options
+
+
+def forecast_of(fit: Any, args: Namespace, horizon: int, **options: Any) -> Any:
+    """The forecast that the flags ask of a fit."""
+    return with_loading(fit.forecast(horizon, **options, **forecast_options(args)), args)
+
+
+def with_loading(forecast: Any, args: Namespace) -> Any:
+    return forecast if args.loading is None else forecast.with_loading(args.loading)
 
 
 def chosen_models(args: Namespace, default: list[str]) -> dict[str, Any]:

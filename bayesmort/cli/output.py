@@ -15,12 +15,13 @@ from bayesmort.data.export import write_csv
 from bayesmort.errors import DataWarning, warn
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
+from bayesmort.plot.forecasts import shock_years
 from bayesmort.report.figures import png
 from bayesmort.report.tables import CHOSEN_ON, scores_by_quantity
 from bayesmort.validation import CrossValidation
 
 _BREAKDOWNS = ("age", "population", "fold", "horizon")
-FORECAST_FILES = ("forecast.csv", "predictive.csv", "indices.csv", "forecast.png")
+FORECAST_FILES = ("forecast.csv", "predictive.csv", "indices.csv", "excess.csv", "forecast.png")
 CV_FILES = (
     "scores.csv",
     "ranking.csv",
@@ -87,6 +88,8 @@ class Folder:
             self.table(name, table)
         if forecast.indices:
             self.table("indices.csv", forecast.summary(levels, of="indices"))
+        if shock_years(forecast):
+            self.table("excess.csv", forecast.excess(levels))
         self.figure("forecast.png", plot.forecast(forecast, levels=levels))
 
     def scores(self, cv: CrossValidation) -> None:

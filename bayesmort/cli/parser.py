@@ -128,7 +128,7 @@ def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser
     flags.add_levels(cv, (0.8, 0.95), "of the intervals that are scored")
     flags.add_reading(cv)
     flags.add_fitting(cv, several=True)
-    flags.add_forecasting(cv)
+    flags.add_forecasting(cv, future=False)
     flags.add_folds(cv, "--horizon", "10")
 
     experience = command(

@@ -47,7 +47,8 @@ def of_fit(fit: Fit) -> str:
 
 
 def of_forecast(forecast: Forecast) -> str:
-    return _paragraph(f"Forecast: {forecast.years[0]}-{forecast.years[-1]}", [sentences.forecast(forecast)])
+    lines = [sentences.forecast(forecast), " ".join(sentences.assumptions(forecast))]
+    return _paragraph(f"Forecast: {forecast.years[0]}-{forecast.years[-1]}", lines)
 
 
 def of_scheme(scheme: Scheme, level: float) -> str:

@@ -76,6 +76,19 @@ def interest_or_file(text: str) -> float | dict[float, float] | Path:
     return path if re.fullmatch(r"\.[a-zA-Z]+", path.suffix) and "=" not in path.name else interest(text)
 
 
+def labelled_numbers(text: str) -> float | dict[int | str, float]:
+    """One number, or one for each of some ages or populations, as in 60=0.02,90=0.01."""
+    try:
+        if "=" not in text:
+            return float(text)
+        pairs = [(label.strip(), float(number)) for label, number in map(replacement, text.split(","))]
+    except (ValueError, ArgumentTypeError):
+        raise ArgumentTypeError(f"expected a number, or pairs as in 60=0.02,90=0.01; got {text!r}") from None
+    if len(dict(pairs)) < len(pairs):
+        raise ArgumentTypeError(f"{text!r} has a label twice")
+    return {int(label) if label.isdecimal() else label: number for label, number in pairs}
+
+
 def levels(text: str) -> list[float]:
     """As in 0.8,0.95."""
     try:

@@ -14,6 +14,7 @@ from bayesmort.plot.forecasts import cohort, forecast
 from bayesmort.plot.maps import map
 from bayesmort.plot.observed import data
 from bayesmort.plot.posterior import indices, parameters
+from bayesmort.plot.shocks import excess
 from bayesmort.plot.trends import improvement
 from bayesmort.plot.validation import calibration, folds, scores
 from bayesmort.plot.values import value
@@ -22,6 +23,7 @@ __all__ = [
     "calibration",
     "cohort",
     "data",
+    "excess",
     "experience",
     "folds",
     "forecast",

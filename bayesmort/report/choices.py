@@ -81,8 +81,8 @@ def _standardised(data: xr.Dataset) -> pd.Series:
     rates = observed_rates(data).where(np.isfinite).dropna("year", how="all")
     # Without exposures the oldest ages would decide, so each series then counts alike.
     size = data["exposure"] if "exposure" in data else 1 / rates.mean("year").where(lambda mean: mean > 0)
-    size, values = (size * rates.notnull()).fillna(0).transpose(*rates.dims).values, rates.fillna(0).values
-    shared = np.minimum(size[..., :-1], size[..., 1:])
+    sizes, values = (size * rates.notnull()).fillna(0).transpose(*rates.dims).values, rates.fillna(0).values
+    shared = np.minimum(sizes[..., :-1], sizes[..., 1:])
     before, after = ((shared * part).sum((0, 1)) + 1e-300 for part in (values[..., :-1], values[..., 1:]))
     return pd.Series(np.cumsum([0, *np.log(after / before)]), rates["year"].values)
 

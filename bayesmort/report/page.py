@@ -52,7 +52,7 @@ def render(findings: Findings, warnings: Callable[[], Sequence[str]]) -> str:
         *_validation(findings),
         _convergence(findings.fit),
     ]
-    fit, labels = findings.fit, findings.fit.data["population"].values
+    fit, labels = findings.fit, findings.fit.data["population"].values.tolist()
     subject = (
         f"{names.in_text(sentences.subject(fit.data), labels)}. The {names.model(fit.model.name)} model, "
         f"fitted by {names.method(fit.method)}."
@@ -144,15 +144,17 @@ def _values(findings: Findings) -> list[Section]:
 
 def _forecast(findings: Findings) -> Section:
     forecast, fit = findings.forecast, findings.fit
-    shocks = ", ".join(map(str, fit.shock_years))
+    drawn = [figure("Excess mortality by year", partial(plot.excess, forecast))] if fit.shock_years else []
     span = min(SPAN, fit.data.sizes["year"])
     return Section(
         "Forecast",
         sentences.improvement(forecast),
-        note=sentences.forecast(forecast) + (f" Taken as passing shocks: {shocks}." if shocks else ""),
+        sentences.assumptions(forecast),
+        note=sentences.forecast(forecast),
         figures=[
             figure("Observed and forecast death rates", partial(plot.forecast, forecast)),
             figure("Past and future improvement by age", partial(plot.improvement, forecast, span=span)),
+            *drawn,
         ],
     )
 

@@ -112,6 +112,10 @@ def forecast(forecast: Forecast) -> str:
     return " ".join(parts)
 
 
+def assumptions(forecast: Forecast) -> list[str]:
+    return [f"{name.capitalize()}: {words}." for name, words in forecast.assumptions.items()]
+
+
 def improvement(forecast: Forecast) -> str:
     """The improvement from the forecast's first year to its last, so that the jump-off plays no part."""
     first, last = forecast.years[0], forecast.years[-1]

@@ -22,6 +22,7 @@ from bayesmort.errors import (
 )
 from bayesmort.fitting.api import chosen_model, prepare, warn_of_unused
 from bayesmort.fitting.shocks import check_shock_years
+from bayesmort.forecasting.assumptions import Assumptions
 from bayesmort.limits import check_limit
 from bayesmort.models import Model, Prior
 from bayesmort.models.solving import Settings
@@ -62,6 +63,9 @@ def cross_validate(
     jump_off: str | None = None,
     sources: Iterable[str] | None = None,
     transient_shocks: bool | None = None,
+    shock_half_life: float | None = None,
+    long_term_rate: Any = None,
+    convergence_years: int | None = None,
     progress: bool = True,
 ) -> CrossValidation:
     """Fit models to earlier years, and score their forecasts of the years that followed.
@@ -90,7 +94,7 @@ def cross_validate(
         Years that are passing shocks when they fall among the training years. They are still tested.
     method, likelihood, priors, draws, chains, tune, thin, target_accept
         As in `bayesmort.fit`.
-    dynamics, jump_off, sources, transient_shocks
+    dynamics, jump_off, sources, transient_shocks, shock_half_life, long_term_rate, convergence_years
         As in `Fit.forecast`.
     progress
         Whether to show a progress bar.
@@ -119,6 +123,10 @@ def cross_validate(
     sources = sources if sources is None or isinstance(sources, str) else list(sources)
     forecast = {"dynamics": dynamics, "jump_off": jump_off, "sources": sources}
     forecast["transient_shocks"] = transient_shocks
+    rate = Assumptions.checked(long_term_rate=long_term_rate).long_term_rate
+    assumed: dict[str, Any] = {"shock_half_life": shock_half_life, "convergence_years": convergence_years}
+    assumed["long_term_rate"] = dict(rate) if isinstance(rate, tuple) else rate
+    forecast |= {name: value for name, value in assumed.items() if value is not None}
     seed = check_seed(kept.seed if seed is None and kept else seed)
     plan = Plan(sampler, seed, check_shock_years(shock_years, data), forecast, age)
     _check_run(data, labelled, splits, plan)

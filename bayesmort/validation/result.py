@@ -226,14 +226,27 @@ class CrossValidation(Displayed):
         seed: int | None = None,
         draws: int = 4000,
         exposure: Any = None,
+        shock_half_life: float | None = None,
+        shock_probability: float | None = None,
+        shock_size: float | None = None,
+        long_term_rate: Any = None,
+        convergence_years: int | None = None,
         progress: bool = True,
     ) -> Forecast:
         """Fit every model to all the years, with the settings that were validated, and mix their forecasts.
 
-        Each model supplies a share of the `draws` equal to its weight. `horizon`, `seed` and `exposure`
-        are as in `Fit.forecast`.
+        Each model supplies a share of the `draws` equal to its weight. The other arguments are as in
+        `Fit.forecast`. An assumption that is not given stays as it was in `cross_validate`.
         """
-        plan = replace(self._plan, seed=check_seed(self.seed if seed is None else seed))
+        assumed = {
+            "shock_half_life": shock_half_life,
+            "shock_probability": shock_probability,
+            "shock_size": shock_size,
+            "long_term_rate": long_term_rate,
+            "convergence_years": convergence_years,
+        }
+        options = self._plan.forecast | {name: value for name, value in assumed.items() if value is not None}
+        plan = replace(self._plan, seed=check_seed(self.seed if seed is None else seed), forecast=options)
         draws = check_count("draws", draws)
         if not self._results.folds:
             raise DataError("No fold can be scored, so there are no weights. ", self._results.problems)

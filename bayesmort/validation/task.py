@@ -36,21 +36,26 @@ class Plan:
     annuity_age: int | None = None
 
     def as_json(self) -> dict[str, Any]:
+        # JSON has no numbers as keys, so rates by age are saved as pairs.
+        rate = self.forecast.get("long_term_rate")
+        pairs = {"long_term_rate": list(rate.items())} if isinstance(rate, dict) else {}
         return {
             "sampler": self.sampler.as_json(),
             "seed": self.seed,
             "shock_years": self.shock_years,
-            "forecast": self.forecast,
+            "forecast": self.forecast | pairs,
             "annuity_age": self.annuity_age,
         }
 
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> "Plan":
+        rate = saved["forecast"].get("long_term_rate")
+        forecast = saved["forecast"] | ({"long_term_rate": dict(rate)} if isinstance(rate, list) else {})
         return cls(
             Settings(**saved["sampler"]),
             saved["seed"],
             tuple(saved["shock_years"]),
-            saved["forecast"],
+            forecast,
             saved.get("annuity_age"),
         )
 

@@ -120,3 +120,30 @@ def test_a_flag_without_effect_is_warned_of(cli, csv, flags, warning):
     result = cli("cv", csv, "--model cfm --train 14 --horizon 2 --method mle", flags)
     assert result.status == 0
     assert warning in result.err
+
+
+def test_assumptions_reach_a_fit_and_a_stack_and_are_stated(cli, csv, tmp_path):
+    shock = "--shock-years 2011..2012 --seed 1 --out"
+    assert cli("fit", csv, "--model cfm --method mle", shock, tmp_path / "fit.nc").status == 0
+    assert cli("cv", csv, CV, "--long-term-rate 60=0.02,90=0.01", shock, tmp_path).status == 0
+    flags = (
+        "--shock-half-life 2 --shock-probability 0.1 --shock-size 0.2 --loading -0.1 --convergence-years 3"
+    )
+    assumed = {"shock_half_life": 2, "shock_probability": 0.1, "shock_size": 0.2, "convergence_years": 3}
+    rate = {60: 0.02, 90: 0.01}
+    for file, method, more in (
+        ("fit.nc", "forecast", "--long-term-rate 60=0.02,90=0.01"),
+        ("cv.nc", "stack", ""),
+    ):
+        result = cli(
+            "forecast", tmp_path / file, flags, more, "--horizon 4 --draws 50 --out", tmp_path / "out"
+        )
+        assert result.status == 0, result.err
+        expected = getattr(bm.load(tmp_path / file), method)(4, draws=50, long_term_rate=rate, **assumed)
+        written = pd.read_csv(tmp_path / "out" / "forecast.csv")
+        np.testing.assert_allclose(written["mean"], expected.with_loading(-0.1).summary()["mean"])
+        said = " ".join(result.out.split())
+        assert all(
+            words in said for words in ("halves every 2", "10% chance", "2.00% at 60", "Loading: -10%")
+        )
+        assert 2011 in pd.read_csv(tmp_path / "out" / "excess.csv")["year"].values

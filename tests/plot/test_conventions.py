@@ -24,6 +24,7 @@ def calls(denmark, cv):
     data = denmark.assign_coords(population=AWKWARD)
     fit = bm.fit(data, "cfm", method="mle")
     forecast = fit.forecast(3, draws=20)
+    shocked = bm.fit(data, "cfm", method="mle", shock_years=[2012]).forecast(3, draws=20)
     draws = xr.DataArray(np.arange(2000.0).reshape(2, -1), {"population": AWKWARD}, ("population", "draw"))
     scheme = bm.fit_experience(data.isel(year=[-1]), forecast, draws=500, seed=SEED, progress=False)
     return {
@@ -31,6 +32,7 @@ def calls(denmark, cv):
         "calibration": (1, lambda **ax: bm.plot.calibration(cv, **ax)),
         "cohort": (2, lambda **ax: bm.plot.cohort(forecast, 1940, **ax)),
         "data": (2, lambda **ax: bm.plot.data(data, **ax)),
+        "excess": (2, lambda **ax: bm.plot.excess(shocked, **ax)),
         "folds": (1, lambda **ax: bm.plot.folds(cv, **ax)),
         "forecast": (2, lambda **ax: bm.plot.forecast(forecast, **ax)),
         "improvement": (2, lambda **ax: bm.plot.improvement(forecast, **ax)),

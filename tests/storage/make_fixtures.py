@@ -2,13 +2,17 @@
 
     python tests/storage/make_fixtures.py
 
-Run it once under PyMC 5 and once under PyMC 6. Once a format version is released, its files never change.
+Run it just before a format is first released, once under PyMC 5 and once under PyMC 6.
+It never replaces a folder. An argument names another folder to write to.
 """
 
 import json
-import shutil
+import sys
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
+
+import numpy as np
 
 import bayesmort as bm
 from bayesmort.models.base import CLASSES
@@ -26,6 +30,11 @@ def figures(result):
             .values.ravel()
             .tolist(),
         }
+    if isinstance(result, bm.Scheme):
+        return {
+            "ratio": result.ratio.isel(chain=-1, draw=-1).values.ravel().tolist(),
+            **figures(result.forecast),
+        }
     if isinstance(result, bm.Forecast):
         cohort = result.cohort(1950, conversion="constant-force").qx.sel(age=[61, 62, 63])
         return {
@@ -37,7 +46,11 @@ def figures(result):
             "indices": [index.mean().item() for index in result.indices.values()],
         }
     scores = result.scores(stacked=True)[["mse", "mape", "crps", "coverage_80", "interval_score_95"]]
+    values = {}
+    with suppress(bm.DataError):  # Version 1 has none.
+        values = {of: result.scores(of=of)["crps"].tolist() for of in ("life_expectancy", "annuity")}
     return {
+        **values,
         "scores": scores.values.ravel().tolist(),
         "weights": result.weights.to_dict(),
         "parameters": result.parameters("mine", 2)["mean"].tolist(),
@@ -55,6 +68,13 @@ def results(every_model):
     cv = bm.cross_validate(denmark, models, train=8, horizon=1, method="laplace", **few)
     yield "cross-validation", cv
     yield "stacked", cv.stack(3, draws=12, progress=False)
+    assumed = {"shock_half_life": 2, "shock_probability": 0.1, "long_term_rate": {60: 0.02, 65: 0.01}}
+    forecast = bm.fit(denmark, "gp", shock_years=[2012], **few).forecast(3, **assumed)
+    yield "assumed", forecast.with_loading(-0.1)
+    members = denmark.assign(deaths=np.round(denmark["deaths"] / 12), exposure=denmark["exposure"] / 10)
+    scheme = bm.fit_experience(members.sel(year=slice(2008, None)), fit.forecast(3), **few)
+    yield "scheme", scheme
+    yield "scheme-forecast", scheme.forecast
     if every_model:
         us = bm.datasets.load("us").sel(age=slice(60, 65), year=slice(1998, 2007))
         yield "probabilities", bm.fit(us, method="mle", seed=1)
@@ -65,7 +85,7 @@ def results(every_model):
 if __name__ == "__main__":
     pymc = metadata.version("pymc").split(".")[0]
     folder = Path(__file__).parent / f"version_{FORMAT_VERSION}" / f"pymc{pymc}"
-    shutil.rmtree(folder, ignore_errors=True)
+    folder = Path(sys.argv[1]) if sys.argv[1:] else folder
     folder.mkdir(parents=True)
     lines = []
     for name, result in results(every_model=pymc == "5"):

@@ -174,15 +174,33 @@ CHANGES = {
     "jump_off": "observed",
     "sources": ["shocks"],
     "transient_shocks": True,
+    "long_term_rate": 0.05,
 }
 UNUSED_BY_MLE = {"draws": 50, "chains": 2, "tune": 50, "thin": 2, "target_accept": 0.9}
 
 
 @pytest.mark.filterwarnings("ignore::bayesmort.ForecastWarning")
 def test_every_option_changes_the_scores_or_says_that_it_does_not(data, quick):
-    elsewhere = {"annuity_age", "data", "models", "method", "priors", "executor", "checkpoint", "progress"}
+    elsewhere = {
+        "annuity_age",
+        "shock_half_life",
+        "convergence_years",
+        "data",
+        "models",
+        "method",
+        "priors",
+        "executor",
+        "checkpoint",
+        "progress",
+    }
     assert set(inspect.signature(bm.cross_validate).parameters) == {*CHANGES, *UNUSED_BY_MLE, *elsewhere}
     usual = quick(data).scores()
+    for first, name, value in (
+        ("shock_years", "shock_half_life", 9),
+        ("long_term_rate", "convergence_years", 1),
+    ):
+        base = {first: CHANGES[first]}
+        assert not quick(data, **base, **{name: value}).scores().equals(quick(data, **base).scores())
     assert [
         name for name, value in CHANGES.items() if quick(data, **{name: value}).scores().equals(usual)
     ] == []

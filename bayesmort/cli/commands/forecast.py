@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from bayesmort.cli import flags, summaries
-from bayesmort.cli.options import forecast_options, given, refuse_flags
+from bayesmort.cli.options import forecast_of, given, refuse_flags, with_loading
 from bayesmort.cli.output import FORECAST_FILES, Folder
 from bayesmort.cli.source import read_saved
 from bayesmort.cli.terminal import Terminal
@@ -18,13 +18,14 @@ def execute(args: Namespace, terminal: Terminal) -> None:
     remedy = "holds a forecast already. Give the fit or the cross-validation it came from."
     saved = read_saved(args.saved, Fit | CrossValidation, remedy, terminal)
     if isinstance(saved, Fit):
-        forecast = saved.forecast(args.horizon, **given(args, "seed", "draws"), **forecast_options(args))
+        forecast = forecast_of(saved, args, args.horizon, **given(args, "seed", "draws"))
     else:
         refuse_flags(
-            args, flags.FORECAST, "cannot change a stack, which keeps the settings that were validated"
+            args, flags.DYNAMICS, "cannot change a stack, which keeps the settings that were validated"
         )
         terminal.begin(f"Fitting {', '.join(saved.models)} to all the years")
-        forecast = saved.stack(args.horizon, progress=terminal.progress, **given(args, "seed", "draws"))
+        options = given(args, "seed", "draws", *flags.ASSUMPTIONS)
+        forecast = with_loading(saved.stack(args.horizon, progress=terminal.progress, **options), args)
     terminal.show(summaries.of_forecast(forecast))
     out.forecast(forecast, levels)
     if args.save_draws:

@@ -12,6 +12,7 @@ from bayesmort.cli.commands.cv import validate
 from bayesmort.cli.options import (
     chosen_models,
     compared_by_default,
+    forecast_of,
     forecast_options,
     given,
     grouped,
@@ -34,6 +35,7 @@ from bayesmort.errors import (
 from bayesmort.fitting import Fit
 from bayesmort.fitting.api import fit_with, prepare, warn_of_unused
 from bayesmort.forecasting import Forecast
+from bayesmort.forecasting.loading import Loading
 from bayesmort.forecasting.options import check_options
 from bayesmort.models import Model
 from bayesmort.models.solving import Settings
@@ -143,8 +145,10 @@ def _validate(
 ) -> CrossValidation:
     """The folds' own warnings are kept apart, since they do not bear on the reported numbers."""
     shock_years = [year for year in args.shock_years if year in data["year"].values]
+    # Today's assumptions about the future say nothing of the years that followed an earlier origin.
+    past = Namespace(**vars(args) | dict.fromkeys(flags.ASSUMPTIONS) | {"shock_years": shock_years})
     with noting_warnings(hold=True) as held:
-        cv = validate(Namespace(**vars(args) | {"shock_years": shock_years}), terminal, data, models, folds)
+        cv = validate(past, terminal, data, models, folds)
     notes = _fold_notes(cv)
     for warning in held:
         if warning not in notes:
@@ -189,7 +193,7 @@ def _sensitivity(
                     other.data, values.age, values.year, values.payments, values.table_options
                 )
                 assert terms is not None
-                means = terms.means(other.forecast(terms.horizon, **forecast_options(args)))
+                means = terms.means(forecast_of(other, args, terms.horizon))
         except (ValueError, ArithmeticError) as error:
             terminal.warn(Message(f"The comparison '{label}' is left out. ", error))
         else:
@@ -224,6 +228,10 @@ def _check_before_sampling(args: Namespace, data: xr.Dataset, models: dict[str, 
     """Raise for whatever would fail after the cross-validation, whichever model wins it."""
     check_levels(args.levels)
     Settings(**given(args, *flags.SAMPLER))
+    if args.loading is not None:
+        Loading().times(args.loading, data)
+    if args.shock_probability and args.shock_size is None and not args.shock_years:
+        raise UsageError("--shock-probability needs a --shock-size, since there are no shock years.")
     for model in models.values():
         with noting_warnings(hold=True):  # The fit and the valuation give them again.
             problem = prepare(data, model, args.method, args.shock_years or ())
@@ -259,12 +267,12 @@ def _best(cv: CrossValidation, terminal: Terminal) -> str:
 
 
 def _forecast_and_value(args: Namespace, fit: Fit, terminal: Terminal) -> tuple[Forecast, Longevity | None]:
-    valuation, options = _valuation(args, fit.data), forecast_options(args)
-    forecast = fit.forecast(_horizon(args, valuation), **options)
+    valuation = _valuation(args, fit.data)
+    forecast = forecast_of(fit, args, _horizon(args, valuation))
     if valuation is None:
         return forecast, None
     lifelong = (
-        forecast if len(forecast.years) >= valuation.horizon else fit.forecast(valuation.horizon, **options)
+        forecast if len(forecast.years) >= valuation.horizon else forecast_of(fit, args, valuation.horizon)
     )
     try:
         values = valuation.value(lifelong, forecast.years[-1])
