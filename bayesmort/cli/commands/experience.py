@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesmort import plot
 from bayesmort.cli import flags, summaries
-from bayesmort.cli.options import forecast_options, given, record_options, refuse_flags, unique
+from bayesmort.cli.options import forecast_of, given, record_options, refuse_flags, unique
 from bayesmort.cli.output import Folder
 from bayesmort.cli.source import read_saved, read_tables
 from bayesmort.cli.terminal import Terminal
@@ -81,4 +81,4 @@ def _reference(args: Namespace, data: xr.Dataset, terminal: Terminal) -> Any:
     ages, lag = saved.data["age"].values, max(int(data["year"][-1]) - int(saved.data["year"][-1]), 0)
     horizon = lag + 1 + max(int(ages[-1]) - _YOUNGEST_VALUED, 1)
     options = {"horizon": horizon, "draws": _DEFAULT_PATHS} | given(args, "horizon", "draws", "seed")
-    return saved.forecast(**options, **forecast_options(args))
+    return forecast_of(saved, args, **options)

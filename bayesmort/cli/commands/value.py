@@ -10,7 +10,7 @@ from bayesmort.actuarial.interest import read_curve
 from bayesmort.actuarial.portfolio.members import ValuationDate, read_members
 from bayesmort.actuarial.risk import check_tails, risk_table
 from bayesmort.cli import flags, summaries
-from bayesmort.cli.options import forecast_options, given, record_options, refuse_flags
+from bayesmort.cli.options import forecast_of, given, record_options, refuse_flags
 from bayesmort.cli.output import Folder
 from bayesmort.cli.parser import UsageError
 from bayesmort.cli.source import read_saved, read_tables
@@ -85,9 +85,7 @@ def _forecast(args: Namespace, path: Path, terminal: Terminal) -> Forecast:
         refuse_flags(args, [*flags.FORECAST, "draws"], "cannot change a saved forecast. Give the fit instead")
         forecast = saved
     else:
-        forecast = saved.forecast(
-            _horizon(args, saved), **given(args, "seed", "draws"), **forecast_options(args)
-        )
+        forecast = forecast_of(saved, args, _horizon(args, saved), **given(args, "seed", "draws"))
     terminal.show(summaries.of_forecast(forecast))
     return forecast
 
