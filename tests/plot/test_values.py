@@ -20,7 +20,7 @@ def test_tail_is_marked_and_holds_its_share(read, tail, quantile):
     red = [bar for bar in ax.patches if same_color(bar.get_facecolor(), ax.lines[1].get_color())]
     assert sum(bar.get_height() for bar in red) == pytest.approx(0.05, abs=0.002)
     assert sum(bar.get_height() for bar in ax.patches) == pytest.approx(1)
-    assert f"95% value at risk: {at_risk:.1f} (" in read.words(ax)
+    assert f"95% value at risk: {at_risk:.{1 if tail == 'upper' else 2}f} (" in read.words(ax)
 
 
 def test_each_population_has_its_own_figures(read):
