@@ -7,7 +7,7 @@ from bayesmort.errors import ConvergenceWarning, DataError, DataWarning, Forecas
 
 if TYPE_CHECKING:
     from bayesmort import datasets, hedges, models, plot, tables
-    from bayesmort.actuarial import LifeTable, risk_summary, value_book
+    from bayesmort.actuarial import LifeTable, compare_bases, risk_summary, value_book
     from bayesmort.data import group_ages
     from bayesmort.experience import Scheme, experience_data, fit_experience
     from bayesmort.fitting import Fit, build, fit, from_posterior, prior_predictive
@@ -32,6 +32,7 @@ __all__ = [
     "Scheme",
     "accuracy",
     "build",
+    "compare_bases",
     "cross_validate",
     "datasets",
     "experience_data",
@@ -55,7 +56,7 @@ __all__ = [
 # Names are imported on first use, so that `import bayesmort` and `--help` stay instant.
 _NAMESPACES = ("datasets", "hedges", "models", "plot", "tables")
 _HOMES = {
-    "actuarial": ("LifeTable", "risk_summary", "value_book"),
+    "actuarial": ("LifeTable", "compare_bases", "risk_summary", "value_book"),
     "data": ("group_ages",),
     "experience": ("Scheme", "experience_data", "fit_experience"),
     "fitting": ("Fit", "build", "fit", "from_posterior", "prior_predictive"),

@@ -10,6 +10,7 @@ LIMITS = {
     "CELLS": 20_000_000,
     "MEMBERS": 2_000_000,
     "SCHEME_POPULATIONS": 100,
+    "BASES": 100,
     "VALUES": 1_000_000_000,
 }
 

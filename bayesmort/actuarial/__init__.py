@@ -7,8 +7,17 @@ curves and the terms of a contract.
 """
 
 from bayesmort.actuarial.life.table import LifeTable
+from bayesmort.actuarial.portfolio.bases import compare_bases
 from bayesmort.actuarial.portfolio.valuation import value_book
 from bayesmort.actuarial.risk import risk_summary
 from bayesmort.actuarial.surface import Projected, RateSurface, SurfaceReader
 
-__all__ = ["LifeTable", "Projected", "RateSurface", "SurfaceReader", "risk_summary", "value_book"]
+__all__ = [
+    "LifeTable",
+    "Projected",
+    "RateSurface",
+    "SurfaceReader",
+    "compare_bases",
+    "risk_summary",
+    "value_book",
+]

@@ -6,6 +6,7 @@ flat array. None of them shows the figure or changes Matplotlib's settings.
 
 # `panels`, `fans`, `style` and `selection` are what the plots share. The other modules hold the plots.
 
+from bayesmort.plot.books import bases, cash_flows
 from bayesmort.plot.checks import predictive_check, residuals
 from bayesmort.plot.comparison import tables
 from bayesmort.plot.expectancy import life_expectancy
@@ -20,7 +21,9 @@ from bayesmort.plot.validation import calibration, folds, scores
 from bayesmort.plot.values import value
 
 __all__ = [
+    "bases",
     "calibration",
+    "cash_flows",
     "cohort",
     "data",
     "excess",

@@ -18,6 +18,8 @@ from bayesmort.errors import ConvergenceWarning, category_of
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, RED = COLOURS[:2]
 INK, GREY, FAINT = "#222222", "#666666", "#E6E6E6"
+PALE = "#8FBFDC"
+_UNITS = ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
 _MARKERS = "osD^vPX"
 _DASHES = ("-", "--", ":", "-.")
 
@@ -77,6 +79,13 @@ def whole_ticks(axis: Axis) -> None:
 
 def percent_ticks(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: percent(round(value, 10)).replace("-", "−")))
+
+
+def money_ticks(axis: Axis, largest: float) -> str:
+    """Count in thousands, millions or billions, and return what the axis label must add."""
+    unit, name = next(((size, name) for size, name in _UNITS if largest >= 10 * size), (1, ""))
+    axis.set_major_formatter(FuncFormatter(lambda at, _: f"{round(at / unit, 10):z,.10g}".replace("-", "−")))
+    return f", in {name}" if name else ""
 
 
 def name_ticks(axis: Axis, names: Iterable[Any]) -> None:

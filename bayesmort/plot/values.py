@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from bayesmort.actuarial import risk_summary
 from bayesmort.actuarial.portfolio.result import BookValue
@@ -15,7 +15,6 @@ from bayesmort.plot import style
 from bayesmort.plot.panels import Drawn, Panels, legend
 from bayesmort.summaries import rounded
 
-_UNITS = ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
 _QUANTITIES = {"expectancy": "Life expectancy in years", "survival": "Probability of survival"}
 
 
@@ -73,9 +72,9 @@ def value(
     if not few:
         titles = [f"{name}\nmean {row[0]}, VaR {row[1]}" for name, row in zip(titles, written, strict=True)]
     panels = Panels(titles if labels.names != [None] else [""], ax, share="y")
-    unit, unit_name = next(((size, name) for size, name in _UNITS if abs(draws).max() >= 10 * size), (1, ""))
     for panel, row, numbers, texts in zip(panels.axes, draws, figures, written, strict=True):
-        _histogram(panel, row, numbers[1], tail, unit)
+        _histogram(panel, row, numbers[1], tail)
+        unit = style.money_ticks(panel.xaxis, abs(draws).max())
         key: dict[str, Artist] = {}
         for (name, (_, colour, dashes)), at, text in zip(marks.items(), numbers, texts, strict=True):
             line = panel.axvline(at, color=colour, linestyle=dashes, linewidth=1.3, label=name)
@@ -96,7 +95,7 @@ def value(
         note = f"{book.lives:,} {'life' if book.lives == 1 else 'lives'}; {note}"
     return panels.finish(
         title or ("Distribution of the value" if book is None else "Value of the book"),
-        _QUANTITIES.get(name, "Present value") + (f", in {unit_name}" if unit_name else ""),
+        _QUANTITIES.get(name, "Present value") + unit,
         "Share of draws",
         note=note,
     )
@@ -108,7 +107,7 @@ def _digits(draws: np.ndarray) -> int:
     return int(np.clip(np.ceil(np.log10(size / sd)) + 2, 4, 8)) if sd > 0 else 4
 
 
-def _histogram(ax: Axes, draws: np.ndarray, at_risk: float, tail: str, unit: float) -> None:
+def _histogram(ax: Axes, draws: np.ndarray, at_risk: float, tail: str) -> None:
     step = np.ptp(draws) / np.clip(np.sqrt(draws.size), 10, 45) or abs(at_risk) / 100 or 1.0
     # An edge at the value at risk puts each bar wholly inside or outside the tail.
     steps = np.arange(
@@ -117,9 +116,8 @@ def _histogram(ax: Axes, draws: np.ndarray, at_risk: float, tail: str, unit: flo
     edges = at_risk + step * steps
     shares = np.histogram(draws, edges)[0] / draws.size
     adverse = steps[:-1] >= 0 if tail == "upper" else steps[:-1] < 0
-    colours = np.where(adverse, style.RED, "#8FBFDC")
+    colours = np.where(adverse, style.RED, style.PALE)
     ax.bar(edges[:-1], shares, step, align="edge", color=colours, edgecolor="white", linewidth=0.3)
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda at, _: f"{round(at / unit, 10):,.10g}"))
     style.percent_ticks(ax.yaxis)
     ax.grid(False, axis="x")

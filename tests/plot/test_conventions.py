@@ -7,6 +7,7 @@ from itertools import combinations
 import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib.cbook import is_math_text
@@ -27,7 +28,11 @@ def calls(denmark, cv):
     shocked = bm.fit(data, "cfm", method="mle", shock_years=[2012]).forecast(3, draws=20)
     draws = xr.DataArray(np.arange(2000.0).reshape(2, -1), {"population": AWKWARD}, ("population", "draw"))
     scheme = bm.fit_experience(data.isel(year=[-1]), forecast, draws=500, seed=SEED, progress=False)
+    book, table = pd.DataFrame({"age": [99], "amount": [1]}), bm.LifeTable([0.5, 1], ages=[99, 100])
+    comparison = bm.compare_bases(book, dict.fromkeys([*AWKWARD, "$a$"], table), 0)
     return {
+        "bases": (1, lambda **ax: bm.plot.bases(comparison, **ax)),
+        "cash_flows": (1, lambda **ax: bm.plot.cash_flows(bm.value_book(book, table, 0), **ax)),
         "experience": (2, lambda **ax: bm.plot.experience(scheme, **ax)),
         "calibration": (1, lambda **ax: bm.plot.calibration(cv, **ax)),
         "cohort": (2, lambda **ax: bm.plot.cohort(forecast, 1940, **ax)),
