@@ -14,6 +14,15 @@ endif
 
 demo: $(VENV)/.installed-demo
 	$(BIN)/bayesmort run denmark --out demo
+	@mkdir -p demo/scheme
+	$(BIN)/python -c 'import sys, bayesmort as bm; [table.to_csv(path, index=False) for table, path in zip(bm.datasets.simulated_scheme(), sys.argv[1:])]' \
+		demo/scheme/simulated_records.csv demo/scheme/simulated_members.csv
+	$(BIN)/bayesmort fit denmark --model gp --where age=50..97 --seed 1 --out demo/scheme/denmark.nc
+	$(BIN)/bayesmort experience demo/scheme/simulated_records.csv demo/scheme/denmark.nc \
+		--start 2005-01-01 --end 2012-12-31 --horizon 45 --seed 1 --out demo/scheme
+	$(BIN)/bayesmort value demo/scheme/simulated_members.csv demo/scheme/scheme.nc --interest 0.03 --frequency 12 \
+		--date 2012-12-31 --title "A simulated pension scheme" \
+		--compare "The Danish population=demo/scheme/denmark.nc" --out demo/scheme
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(PYTEST_ARGS)

@@ -10,12 +10,13 @@ import xarray as xr
 
 from bayesmort.data import check_data
 from bayesmort.data.populations import label_populations, select_sex
-from bayesmort.errors import DataError
+from bayesmort.errors import DataError, check_count
+from bayesmort.limits import check_limit
 from bayesmort.readers.formats.files import read_bytes, unpack
 from bayesmort.readers.formats.rfiles import load_objects
 from bayesmort.readers.remote import RemoteFile, fetch
 
-__all__ = ["load", "names"]
+__all__ = ["load", "names", "simulated_scheme"]
 
 
 def load(name: str, sex: str | None = None) -> xr.Dataset:
@@ -50,6 +51,59 @@ def load(name: str, sex: str | None = None) -> xr.Dataset:
 def names() -> list[str]:
     """The names that `load` takes."""
     return list(_SETS)
+
+
+def simulated_scheme(lives: int = 6000, *, seed: int | None = 1) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A made-up pension scheme for examples, whose members die at 85% of the Danish rates.
+
+    Parameters
+    ----------
+    lives
+        The number of members on 1 January 2005. Nobody joins later.
+    seed
+        The same seed gives the same scheme.
+
+    Returns
+    -------
+    records : DataFrame
+        Everyone's history from 2005 to 2012, for `experience_data`.
+    members : DataFrame
+        The benefits of those alive at the end of 2012, for `value_book`.
+
+    Examples
+    --------
+    >>> records, members = simulated_scheme(100)
+    >>> len(members) + int(records["died"].sum())
+    100
+    """
+    check_limit("MEMBERS", check_count("lives", lives), "The number of lives", "Simulate fewer")
+    rng, nation = np.random.default_rng(seed), load("denmark").sel(year=slice(2005, 2012))
+    rates, start = 0.85 * (nation["deaths"] / nation["exposure"]).values, np.datetime64("2005-01-01")
+    male, age = rng.random(lives) < 0.6, rng.triangular(52, 62, 89, lives)
+    # Each life dies in the month in which its cumulative hazard passes an exponential draw.
+    left, lived = rng.exponential(size=lives), np.zeros(lives)
+    for month in range(12 * nation.sizes["year"]):
+        hazard = rates[male.astype(int), (age + (month + 0.5) / 12).astype(int), month // 12] / 12
+        lived += np.clip(left / hazard, 0, 1) / 12
+        left -= hazard
+
+    def day(years: np.ndarray) -> np.ndarray:
+        return start + np.floor(365.25 * years).astype("timedelta64[D]")
+
+    people = pd.DataFrame(
+        {"id": np.arange(1, lives + 1), "sex": np.where(male, "male", "female"), "date_of_birth": day(-age)}
+    )
+    died = left < 0
+    exits = np.where(died, day(lived), np.datetime64("NaT", "D"))
+    members = people.assign(
+        amount=rng.lognormal(np.log(12_000), 0.7, lives).round(),
+        retirement_age=65,
+        indexation=0.02,
+        spouse_fraction=np.where(rng.random(lives) < 0.7, 0.5, 0),
+        spouse_date_of_birth=day(np.where(male, 3, -2) - age),
+    )
+    members["spouse_date_of_birth"] = members["spouse_date_of_birth"].where(members["spouse_fraction"] > 0)
+    return people.assign(entry_date=start, exit_date=exits, died=died), members[~died].reset_index(drop=True)
 
 
 def _from_long(table: pd.DataFrame, last_width: float) -> xr.Dataset:

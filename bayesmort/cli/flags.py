@@ -79,6 +79,24 @@ def add_records(parser: ArgumentParser) -> None:
     flag("--latest-year", type=int, metavar="YEAR", help="the latest that a year of two digits may stand for")
 
 
+def add_report(parser: ArgumentParser) -> None:
+    flag = parser.add_argument_group("report").add_argument
+    flag("--title", metavar="TEXT", help="the heading, such as the scheme's name")
+    flag(
+        "--compare",
+        type=syntax.pair,
+        action="append",
+        metavar="NAME=MORTALITY",
+        help="also value on this saved file, table, or list of POPULATION=TABLE with commas; repeatable",
+    )
+    flag(
+        "--no-sensitivities",
+        action="store_true",
+        default=None,
+        help="do not value again with mortality 10%% lower and higher",
+    )
+
+
 def add_study(parser: ArgumentParser) -> None:
     parser.add_argument(
         "records", metavar="RECORDS", help="a file: sex, date_of_birth, entry_date, exit_date, died, amount"

@@ -110,5 +110,5 @@ class Folder:
         self.file(self._summary).write_text(terminal.transcript, encoding="utf-8")
         count = len(terminal.warnings)
         noted = f" Read the {'warning' if count == 1 else f'{count} warnings'} above." if count else ""
-        first = self.path / ("report.html" if "report.html" in self._written else self._summary)
+        first = self.path / next((name for name in self._written if name.endswith(".html")), self._summary)
         terminal.show(f"Wrote {len(self._written)} files to {self.path}; start with {first}.{noted}")

@@ -146,7 +146,7 @@ def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser
         "value",
         "BOOK MORTALITY --interest RATE",
         "value a scheme's members or a book of annuities, with its longevity risk",
-        "a folder for the values and the cash flows",
+        "a folder for the report, the workbook and the tables",
     )
     value.add_argument(
         "book",
@@ -161,6 +161,7 @@ def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser
     )
     flags.add_levels(value, (0.95, 0.995), "of the value at risk and the expected shortfall")
     flags.add_annuity(value, whole_book=True)
+    flags.add_report(value)
     flags.add_records(value)
     flags.add_paths(value)
     flags.add_forecasting(value)
