@@ -346,7 +346,10 @@ class Forecast(Displayed):
         return loaded(rates, factors[populations], self.data, self._conversion)
 
     def rate_surface(self, past: str = "fitted") -> actuarial.RateSurface:
-        """The "fitted" or "observed" past rates and the future ones, which valuation reads year by year."""
+        """The "fitted" or "observed" past rates and the future ones, which valuation reads year by year.
+
+        :meta private:
+        """
         check_choice("past", past, ("fitted", "observed"))
         first_future, index = self.years[0], self.data.indexes["population"]
 

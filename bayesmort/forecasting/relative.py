@@ -125,7 +125,10 @@ class RelativeForecast(Forecast):
 
     @property
     def link(self) -> xr.Dataset:
-        """Each population's `reference`, and the experience's `last_year` and latest effective `exposure`."""
+        """Each population's `reference`, and the experience's `last_year` and latest effective `exposure`.
+
+        :meta private:
+        """
         exposure = self._relation["size"] * self._relation["exposed"]
         return self._relation[["reference", "last_year"]].assign(exposure=exposure)
 
@@ -189,7 +192,10 @@ class RelativeForecast(Forecast):
         return table.mul(whole / table.sum(axis=1), axis=0).assign(noise=noise)
 
     def rate_surface(self, past: str = "fitted") -> RateSurface:
-        """The rates year by year. The "observed" past is the scheme's crude rates, where it has any."""
+        """The rates year by year. The "observed" past is the scheme's crude rates, where it has any.
+
+        :meta private:
+        """
         check_choice("past", past, ("fitted", "observed"))
 
         def sweep(years: range, labels: list[str]) -> Iterator[xr.DataArray]:

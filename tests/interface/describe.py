@@ -22,7 +22,7 @@ from bayesmort.cli import main, parser
 
 REQUIRED = "<required>"
 # Users receive these, and never construct them.
-RESULTS = ("Fit", "Forecast", "CrossValidation")
+RESULTS = ("Fit", "Forecast", "CrossValidation", "Scheme")
 # What `**options` passed on, with the defaults, so that a signature may spell them out.
 _TABLE = {"conversion": None, "closure": "kannisto", "last_age": None}
 _ROWS = {"populations": None, "from_age": None, **_TABLE}
@@ -60,11 +60,14 @@ def members(path, kind, names):
 
 
 def public(thing):
-    return [name for name in dir(thing) if not name.startswith("_")]
+    """The members that have no underscore, and that are not marked as being for the other packages alone."""
+    kind = thing if inspect.isclass(thing) else type(thing)
+    names = (name for name in dir(thing) if not name.startswith("_"))
+    return [name for name in names if ":meta private:" not in (getattr(kind, name, None).__doc__ or "")]
 
 
 def names():
-    for module in (bm, bm.datasets, bm.models, bm.plot, bm.tables):
+    for module in (bm, bm.datasets, bm.hedges, bm.models, bm.plot, bm.tables):
         for name in module.__all__:
             path, thing = f"{module.__name__}.{name}".removeprefix("bayesmort."), getattr(module, name)
             if inspect.isfunction(thing):
@@ -80,7 +83,7 @@ def names():
                 # The methods of models and their terms are the fitting machinery's, and are not documented.
                 if module is not bm.models and thing is not bm.Prior:
                     yield from members(path, thing, public(thing))
-                elif isinstance(getattr(thing, "name", None), str):
+                elif getattr(thing, "name", "unnamed") != "unnamed":
                     yield f"{path}.name", [thing.name]
 
 

@@ -98,7 +98,10 @@ class BookValue(Displayed):
 
     @property
     def stress_label(self) -> str:
-        """The stress in words, such as "20% fall in mortality"."""
+        """The stress in words, such as "20% fall in mortality".
+
+        :meta private:
+        """
         return f"{100 * abs(self.stress):g}% {'rise' if self.stress < 0 else 'fall'} in mortality"
 
     @property
