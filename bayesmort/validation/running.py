@@ -21,9 +21,9 @@ Key = tuple[str, int]
 Done = Callable[[Key, Outcome], None]
 
 # Rough CPU seconds: to start a worker, and for a fold and each of its cells. Only their ratios matter.
-_START = {"mle": 2.5, "laplace": 4.0, "nuts": 4.0}
-_FOLD = {"mle": 0.2, "laplace": 0.6, "nuts": 0.8}
-_CELL = {"mle": 1e-5, "laplace": 2e-5, "nuts": 1e-4}
+_START = {"mle": 2.5, "laplace": 4.0, "nuts": 4.0, "importance": 4.0}
+_FOLD = {"mle": 0.2, "laplace": 0.6, "nuts": 0.8, "importance": 2.0}
+_CELL = {"mle": 1e-5, "laplace": 2e-5, "nuts": 1e-4, "importance": 1e-4}
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # Later folds are larger. By default loky takes a growth of 300 MB for a leak, and restarts the worker.
 _WORKER_ENVIRONMENT = {**dict.fromkeys(_THREADS, "1"), "LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"}
