@@ -144,7 +144,7 @@ def fit_with(data: xr.Dataset, model: Model, settings: Settings, seed: int, shoc
     settings = replace(settings, method=model.fitting_method(settings.method))
     with noting_warnings() as warnings:
         estimate = prepare(data, model, settings.method, shock_years)
-        warn_of_unusual_years(estimate.undeclared_cells, estimate.shock_years)
+        warn_of_unusual_years(estimate)
         solution, diagnostics = solve(estimate, settings, seed)
     return as_fit(estimate, solution, diagnostics, settings, seed, warnings)
 

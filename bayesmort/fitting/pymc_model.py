@@ -158,7 +158,7 @@ def from_posterior(
         builder, given = estimate.build(), _posterior(idata)
         _check_origin(estimate, idata)
         draws = _with_deterministics(builder, given)
-        warn_of_unusual_years(estimate.undeclared_cells, estimate.shock_years)
+        warn_of_unusual_years(estimate)
         reported, rng = draws[builder.reported], np.random.default_rng(seed)
         with one_thread():
             posterior = estimate.model.complete(builder.cells, estimate.likelihood, reported, rng)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import stats
 
 from bayesmort.errors import DataWarning, ForecastWarning, Message, Option, warn
+from bayesmort.inference.estimate import Estimate
 from bayesmort.models.observation.cells import Cells
 
 # Shocks are sought in the last years only, against the mean and sd of so many yearly changes before them.
@@ -22,12 +23,21 @@ _DEVIATIONS, _NEIGHBOURS, _MIN_YEARS = 3.5, 6, 6
 _MIN_GAP_LAST, _MIN_GAP_EARLIER = 0.06, 0.25
 
 
-def warn_of_unusual_years(cells: Cells, declared: tuple[int, ...]) -> None:
-    _warn_of_outliers(cells, _warn_of_shock(cells, declared))
+def warn_of_unusual_years(estimate: Estimate) -> None:
+    cells, declared = estimate.undeclared_cells, estimate.shock_years
+    excess = _recent_excess(cells)
+    # The forecast expects some of a declared excess in the run-off years, though not more than there was.
+    expected = max(_recent_excess(estimate.all_cells).get(year, 0) for year in declared) if declared else 0
+    suspects = {
+        year: size for year, size in excess.items() if year not in estimate.run_off_years or size > expected
+    }
+    if suspects:
+        _warn_of_shock(suspects, declared)
+    _warn_of_outliers(cells, list(excess))
 
 
-def _warn_of_shock(cells: Cells, declared: tuple[int, ...]) -> list[int]:
-    """Warn of, and return, those of the last years whose mortality jumps well above the earlier trend."""
+def _recent_excess(cells: Cells) -> dict[int, float]:
+    """The log excess of those of the last years whose mortality jumps well above the earlier trend."""
     seen = np.flatnonzero(cells.observed.any((0, 1)))
     level = np.concatenate([[0], np.cumsum(_overall_changes(cells, seen))])
     suspects: dict[int, float] = {}
@@ -42,19 +52,20 @@ def _warn_of_shock(cells: Cells, declared: tuple[int, ...]) -> list[int]:
             suspects[int(cells.years[seen[at]])] = excess
         elif not suspects:
             base = at
-    if suspects:
-        peak = np.expm1(max(suspects.values()))
-        warn(
-            Message(
-                f"Mortality in {', '.join(map(str, suspects))} is up to {peak:.0%} "
-                "above the earlier trend, and will bend the drift and the start of a forecast. If it was a "
-                "passing shock, fit with ",
-                Option("shock_years", sorted({*declared, *suspects})),
-                ".",
-            ),
-            ForecastWarning,
-        )
-    return list(suspects)
+    return suspects
+
+
+def _warn_of_shock(suspects: dict[int, float], declared: tuple[int, ...]) -> None:
+    warn(
+        Message(
+            f"Mortality in {', '.join(map(str, suspects))} is up to {np.expm1(max(suspects.values())):.0%} "
+            "above the earlier trend, and will bend the drift and the start of a forecast. If it was a "
+            "passing shock, fit with ",
+            Option("shock_years", sorted({*declared, *suspects})),
+            ".",
+        ),
+        ForecastWarning,
+    )
 
 
 def _overall_changes(cells: Cells, seen: np.ndarray) -> np.ndarray:

@@ -51,6 +51,13 @@ def test_a_shock_is_not_also_called_a_mistake(denmark):
     assert doubts(shocked) == doubts(shocked, shock_years=[2012]) == []
 
 
+def test_a_year_after_a_declared_shock_warns_only_if_it_is_worse(denmark):
+    shocked = scaled(denmark, 1.3, [2011])
+    assert bm.fit(scaled(shocked, 1.2, [2012]), "cfm", method="mle", shock_years=[2011]).warnings == ()
+    with pytest.warns(bm.ForecastWarning, match=r"in 2012 .* shock_years=\[2011, 2012\]"):
+        bm.fit(scaled(shocked, 1.5, [2012]), "cfm", method="mle", shock_years=[2011])
+
+
 def test_the_return_to_normal_after_a_shock_is_no_shortfall(denmark):
     assert doubts(scaled(denmark, 1.2, [2009, 2010, 2011])) == []
 
