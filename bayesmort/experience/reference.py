@@ -10,10 +10,10 @@ from bayesmort.actuarial import RateSurface
 from bayesmort.actuarial.life.age_groups import SingleAges
 from bayesmort.actuarial.portfolio.populations import split_label
 from bayesmort.data.conversion import to_central_rate, to_hazard
-from bayesmort.data.dataset import DIMS, observed_rates
+from bayesmort.data.dataset import DIMS
 from bayesmort.errors import DataError, Option, OptionError, check_choice
 from bayesmort.forecasting import Forecast
-from bayesmort.forecasting.relative import KnownRates
+from bayesmort.forecasting.relative import KnownRates, loaded_observations
 from bayesmort.limits import check_limit
 from bayesmort.readers.options import listing
 from bayesmort.tables import Table
@@ -132,20 +132,23 @@ def log_rates(reference: Forecast | KnownRates, data: xr.Dataset, labels: list[s
     )
     shape = (count, len(labels), data.sizes["age"], len(years))
     check_limit("VALUES", int(np.prod(shape)), "Draws × cells", "Give the reference fewer draws")
-    rates = np.empty(shape)
+    rates, seen = np.empty(shape), None
+    if past == "observed" and isinstance(reference, Forecast):
+        # The ratio will multiply loaded rates, so it must be measured against loaded ones.
+        seen = reference.data.assign(observed=loaded_observations(reference)).sel(population=labels)
     for at, (year, slab) in enumerate(zip(years, surface.sweep(years, labels), strict=True)):
         drawn = slab.values.reshape(-1, *slab.shape[2:])
         if year <= surface.last_observed_year:
             drawn = drawn.mean(0, keepdims=True)
-            if past == "observed" and isinstance(reference, Forecast):
-                drawn = _credible(reference.data.sel(population=labels, year=year), drawn)
+            if seen is not None:
+                drawn = _credible(seen.sel(year=year), drawn)
         rates[..., at] = _at_ages(drawn, surface, data)
     return np.log(rates)
 
 
 def _credible(data: xr.Dataset, fitted: np.ndarray) -> np.ndarray:
     """The mean of a Poisson rate under a gamma prior around the fitted one."""
-    observed = observed_rates(data).transpose(*DIMS[:2]).values
+    observed = data["observed"].transpose(*DIMS[:2]).values
     if "exposure" in data:
         expected = np.nan_to_num(data["exposure"].transpose(*DIMS[:2]).values) * fitted
         weight = expected / (expected + _CREDIBLE_DEATHS)
@@ -172,7 +175,7 @@ def _at_ages(rates: np.ndarray, surface: RateSurface, data: xr.Dataset) -> np.nd
     taken = rates[..., group[same]]
     found[..., same] = taken if surface.name == "mx" else to_hazard(taken) / widths[same]
     if within.any():
-        found[..., within] = to_hazard(
-            SingleAges(surface.name, surface.coords, "exponential").read(rates, ages[within])
-        )
+        # The groups are split as the life tables will split them.
+        single = SingleAges(surface.name, surface.coords, surface.conversion)
+        found[..., within] = to_hazard(single.read(rates, ages[within]))
     return found

@@ -275,3 +275,11 @@ def relative_from_record(record: storage.Record) -> RelativeForecast:
 def record_of(forecast: Forecast) -> tuple[storage.Record, list[storage.Stream]]:
     """A forecast taken apart, for a result that is saved with it."""
     return forecast._to_record()
+
+
+def loaded_observations(forecast: Forecast) -> xr.DataArray:
+    """The observed rates over (year, population, age), with the forecast's loading."""
+    rates, factors = observed_rates(forecast.data).transpose("year", ...), forecast._loading.factors
+    if factors is None:
+        return rates
+    return rates.copy(data=loaded(rates.values, factors, forecast.data, forecast.rate_surface().conversion))

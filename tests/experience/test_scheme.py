@@ -308,3 +308,15 @@ def test_uk_pensioners_are_forecast_better_than_by_the_nation_or_one_ratio(share
         )
     ]
     assert scores == sorted(scores)
+
+
+def test_a_loading_on_the_reference_is_in_the_expected_deaths_too(nation, forecast):
+    scheme = bm.fit_experience(members(nation, 1, 0.8), forecast.with_loading(-0.2), **QUICK)
+    # The loading is on probabilities, so it takes up to 3% more off the oldest central rates.
+    assert scheme.actual_to_expected()["ratio"].item() == pytest.approx(1.01, abs=0.01)
+
+
+def test_a_nation_has_the_deaths_that_its_own_age_groups_expect(nation):
+    grouped = bm.fit(bm.group_ages(nation, range(60, 96, 5)), "cfm", method="mle").forecast(1, draws=10)
+    scheme = bm.fit_experience(nation.sel(year=slice(2005, None)), grouped, **QUICK)
+    assert scheme.actual_to_expected()["ratio"].item() == pytest.approx(1, abs=0.005)
