@@ -12,6 +12,7 @@ from typing import Any
 from bayesmort.cli.parser import UsageError, parse
 from bayesmort.cli.terminal import Terminal
 from bayesmort.errors import Message
+from bayesmort.progress import showing
 
 _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
 _SECONDS_TO_TIDY = 3.0
@@ -44,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         terminal.warn("With --quiet and no --out, the results are neither shown nor written.")
     with _stopping_promptly() as stopped:
         try:
-            with terminal.showing_warnings():
+            with terminal.showing_warnings(), showing(terminal.progress):
                 # The commands import the library, which --help must not wait for.
                 import_module(f"bayesmort.cli.commands.{args.command}").execute(args, terminal)
         except (KeyboardInterrupt, Exception) as error:

@@ -161,6 +161,9 @@ def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser
     )
     flags.add_levels(value, (0.95, 0.995), "of the value at risk and the expected shortfall")
     flags.add_annuity(value, whole_book=True)
+    value.add_argument(
+        "--dask", metavar="ADDRESS", help="value the members on this Dask scheduler, or on a 'local' cluster"
+    )
     flags.add_report(value)
     flags.add_records(value)
     flags.add_paths(value)

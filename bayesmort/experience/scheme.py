@@ -30,10 +30,10 @@ from bayesmort.forecasting.draws import draw_coords
 from bayesmort.forecasting.relative import RelativeForecast, record_of, relative_from_record
 from bayesmort.inference.diagnostics import Diagnostics, check_convergence
 from bayesmort.inference.engine import draw
-from bayesmort.inference.threads import one_thread
 from bayesmort.limits import check_limit
 from bayesmort.models import Prior
 from bayesmort.models.solving import Settings
+from bayesmort.threads import one_thread
 
 _DRAWS = ("chain", "draw")
 

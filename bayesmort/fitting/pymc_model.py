@@ -16,11 +16,11 @@ from bayesmort.fitting.unusual_years import warn_of_unusual_years
 from bayesmort.inference.diagnostics import NUTPIE_NAMES, diagnose
 from bayesmort.inference.engine import checked
 from bayesmort.inference.estimate import Estimate
-from bayesmort.inference.threads import one_thread
 from bayesmort.limits import check_limit
 from bayesmort.models import Model, Prior
 from bayesmort.models.builder import Builder
 from bayesmort.models.solving import Settings, Solution
+from bayesmort.threads import one_thread
 
 _SAME_ARGUMENTS = (
     "Give from_posterior the data, model, likelihood, priors and shock_years that build was given."

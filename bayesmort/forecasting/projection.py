@@ -15,8 +15,8 @@ from bayesmort.forecasting.adjustments import LongTermRate, ObservedStart, Predi
 from bayesmort.forecasting.options import SOURCES, Options, Stream
 from bayesmort.forecasting.run_off import RunOff
 from bayesmort.inference.estimate import Estimate
-from bayesmort.inference.threads import one_thread
 from bayesmort.limits import check_limit
+from bayesmort.threads import one_thread
 
 if TYPE_CHECKING:
     from bayesmort.forecasting.paths import Paths

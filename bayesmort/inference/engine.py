@@ -12,11 +12,12 @@ from bayesmort.errors import Message, Option
 from bayesmort.inference.diagnostics import Diagnostics, check_convergence
 from bayesmort.inference.estimate import Estimate
 from bayesmort.inference.mle import maximum_likelihood
-from bayesmort.inference.threads import one_thread
 from bayesmort.limits import check_limit
 from bayesmort.models.builder import Builder
 from bayesmort.models.observation.likelihoods import Likelihood
 from bayesmort.models.solving import Settings, Solution
+from bayesmort.progress import showing
+from bayesmort.threads import one_thread
 
 # PyTensor's settings are global, so models are built one at a time.
 _building = threading.Lock()
@@ -26,7 +27,7 @@ def solve(estimate: Estimate, settings: Settings, seed: int) -> tuple[Solution, 
     """Find the posterior that an estimate lacks, and warn if it has not converged."""
     model, likelihood, rng = estimate.model, estimate.likelihood, np.random.default_rng(seed)
     cells, diagnostics = model.extend_cells(estimate.cells), None
-    with one_thread():
+    with one_thread(), showing(settings.progress):
         solution = model.solve(cells, likelihood, settings, rng)
         if solution is None and settings.method == "mle":
             solution = maximum_likelihood(model, cells, likelihood)

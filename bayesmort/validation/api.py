@@ -7,8 +7,6 @@ from concurrent.futures import Executor
 from typing import Any
 
 import xarray as xr
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 from bayesmort.data import check_data
 from bayesmort.data.readiness import FEWEST_YEARS
@@ -20,18 +18,20 @@ from bayesmort.errors import (
     check_seed,
     noting_warnings,
 )
+from bayesmort.executors import as_executor
 from bayesmort.fitting.api import chosen_model, prepare, warn_of_unused
 from bayesmort.fitting.shocks import check_shock_years
 from bayesmort.forecasting.assumptions import Assumptions
 from bayesmort.limits import check_limit
 from bayesmort.models import Model, Prior
 from bayesmort.models.solving import Settings
+from bayesmort.progress import progress_bar, showing
 from bayesmort.validation.checkpoint import Checkpoint
 from bayesmort.validation.fold_results import Finished, FoldResults, Outcome
 from bayesmort.validation.life_values import valued_ages
 from bayesmort.validation.predictions import PROBABILITIES
 from bayesmort.validation.result import STACKED, CrossValidation
-from bayesmort.validation.running import as_executor, run_tasks
+from bayesmort.validation.running import run_tasks
 from bayesmort.validation.scores import check_score_levels
 from bayesmort.validation.splits import Fold, folds
 from bayesmort.validation.task import Plan, Task
@@ -137,17 +137,17 @@ def cross_validate(
         for label, model in labelled.items()
     }
     outcomes = kept.resume(data, labelled, splits, plan) if kept else {}
-    console = Console(stderr=True)
-    shown = progress and (console.is_terminal or console.is_jupyter)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=console, transient=True, disable=not shown) as bar:
-        counter = bar.add_task("Cross-validating", total=len(tasks), completed=len(outcomes))
+    with (
+        showing(progress),
+        progress_bar("Cross-validating", len(tasks), len(outcomes)) as advance,
+        showing(False),
+    ):
 
         def done(key: tuple[str, int], outcome: Outcome) -> None:
             if kept and isinstance(outcome, Finished):
                 kept.keep(*key, outcome)
             outcomes[key] = outcome
-            bar.advance(counter)
+            advance()
 
         run_tasks({key: task for key, task in tasks.items() if key not in outcomes}, executor, done)
     results = FoldResults({key: outcomes[key] for key in tasks})

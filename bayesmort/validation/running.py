@@ -2,18 +2,17 @@
 
 import multiprocessing
 import os
-import queue
 import signal
 import threading
 import time
 from collections.abc import Callable, Mapping
-from concurrent.futures import Executor, Future
-from contextlib import suppress
-from typing import Any
+from concurrent.futures import Executor
+from functools import partial
 
 import loky
 
 from bayesmort.errors import warn
+from bayesmort.executors import distribute
 from bayesmort.validation.fold_results import Failed, Outcome
 from bayesmort.validation.task import Task
 
@@ -29,21 +28,10 @@ _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLI
 _WORKER_ENVIRONMENT = {**dict.fromkeys(_THREADS, "1"), "LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"}
 
 
-def as_executor(executor: Any) -> Executor | None:
-    if hasattr(executor, "get_executor"):
-        # Dask would otherwise hash every task, and merge two that are alike.
-        return executor.get_executor(pure=False)
-    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
-        raise ValueError(
-            f"executor must be a concurrent.futures executor or a Dask client; got {executor!r}."
-        )
-    return executor
-
-
 def run_tasks(tasks: Mapping[Key, Task], executor: Executor | None, done: Done) -> None:
     """Call `done` in this thread as each task finishes."""
     if executor is not None:
-        for key, error in _spread(tasks, executor, 1, done).items():
+        for key, error in distribute(_jobs(tasks, 1), executor, done).items():
             done(key, Failed.by(error))
         return
     # A process that is itself a worker shares the cores already, and may not be allowed children.
@@ -87,49 +75,13 @@ def _on_local_processes(
     except (OSError, NotImplementedError) as error:
         return dict.fromkeys(tasks, error)
     try:
-        return _spread(tasks, pool, cores, done, cancel=False)
+        return distribute(_jobs(tasks, cores), pool, done, cancel=False)
     finally:
         pool.shutdown(kill_workers=True)
 
 
-def _spread(
-    tasks: Mapping[Key, Task], executor: Executor, cores: int, done: Done, cancel: bool = True
-) -> dict[Key, BaseException]:
-    """Run the tasks, and return those that the executor lost, each with its reason."""
-    futures: dict[Future, Key] = {}
-    finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
-    lost: dict[Key, BaseException] = {}
-
-    def collect(future: Future) -> None:
-        try:
-            outcome = future.result()
-        except Exception as error:
-            lost[futures[future]] = error
-        else:
-            done(futures[future], outcome)
-        del futures[future]
-
-    try:
-        for key, task in tasks.items():
-            try:
-                future = executor.submit(Task.run, task, cores)
-            except Exception as error:
-                lost[key] = error
-            else:
-                futures[future] = key
-                future.add_done_callback(finished.put)
-        while futures:
-            # Without a timeout, Windows would not deliver Ctrl-C.
-            with suppress(queue.Empty):
-                collect(finished.get(timeout=0.2))
-    except KeyboardInterrupt:
-        for future in [future for future in futures if future.done()]:
-            collect(future)
-        raise
-    finally:
-        for future in futures if cancel else ():
-            future.cancel()
-    return lost
+def _jobs(tasks: Mapping[Key, Task], cores: int) -> dict[Key, Callable[[], Outcome]]:
+    return {key: partial(Task.run, task, cores) for key, task in tasks.items()}
 
 
 def _start_worker(parent: int) -> None:

@@ -13,9 +13,9 @@ from bayesmort.fitting import estimate_of
 from bayesmort.fitting.api import fit_with
 from bayesmort.forecasting.options import Options, check_options
 from bayesmort.forecasting.projection import Projection
-from bayesmort.inference.threads import one_thread
 from bayesmort.models import Model
 from bayesmort.models.solving import Settings
+from bayesmort.threads import one_thread
 from bayesmort.validation.fold_results import Failed, Finished, Outcome
 from bayesmort.validation.life_values import LifeValues
 from bayesmort.validation.predictions import from_draws

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 
 import bayesmort as bm
 
@@ -33,3 +34,14 @@ def test_a_member_file_is_valued_and_its_members_are_written_only_on_request(cli
     assert "Works" in printed
     np.testing.assert_allclose(pd.read_csv(out / "value_by_group.csv")["value"], expected.by_member)
     assert not any("B2" in path.read_text() for path in out.iterdir() if path.suffix != ".png")
+
+
+@pytest.mark.slow
+def test_a_dask_cluster_gives_the_same_value(cli, saved_fit, tmp_path):
+    pytest.importorskip("distributed")
+    book = tmp_path / "members.csv"
+    book.write_text("sex,age,amount\nM,65,1200\nF,70,900\n")
+    here = cli("value", book, saved_fit, "--draws 50 --interest 0.02")
+    spread = cli("value", book, saved_fit, "--draws 50 --interest 0.02 --dask local")
+    assert spread.out == here.out != ""
+    assert "executor" not in spread.err

@@ -39,6 +39,18 @@ class Totals:
         self.cut_short = (0.0, 0, 0)
         self._fall = BASIS_POINT / (1 + spot_rates(terms.discount, np.arange(YEARS) + 0.5))
 
+    def add_part(self, part: "Totals", numbers: np.ndarray) -> None:
+        """Add the totals of the points with these numbers."""
+        for population, values in part.by_population.items():
+            self.by_population[population] += values
+        self.stressed += part.stressed
+        self.cash_flows += part.cash_flows
+        self.value += part.value
+        self.variance += part.variance
+        self.by_point[:, numbers] += part.by_point
+        self.by_year += part.by_year
+        self.cut_short = max(self.cut_short, part.cut_short)
+
     def note_end(self, alive: np.ndarray, age: int) -> None:
         self.cut_short = max(self.cut_short, (alive[-2].max(), age, age + len(alive) - 3))
 

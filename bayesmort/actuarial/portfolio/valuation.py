@@ -2,28 +2,30 @@
 
 import datetime
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from bayesmort.actuarial.capital.book import Book
 from bayesmort.actuarial.inputs import is_number
 from bayesmort.actuarial.interest import Interest, check_rate
 from bayesmort.actuarial.life.survival import warn_if_cut_short
-from bayesmort.actuarial.portfolio.benefits import Terms, model_points, split_by, spouse_amounts
+from bayesmort.actuarial.portfolio.benefits import Terms, model_points, split_by
 from bayesmort.actuarial.portfolio.lifetimes import simulate
 from bayesmort.actuarial.portfolio.members import Members, ValuationDate, read_members
 from bayesmort.actuarial.portfolio.mortality import ForecastMortality, Mortality, TableMortality
-from bayesmort.actuarial.portfolio.pensions import add_pensions
+from bayesmort.actuarial.portfolio.parts import Part, parts_of
 from bayesmort.actuarial.portfolio.result import BookValue, Breakdown
-from bayesmort.actuarial.portfolio.spouses import add_spouses
 from bayesmort.actuarial.portfolio.totals import Totals
 from bayesmort.actuarial.surface import Projected, SurfaceReader
 from bayesmort.errors import OptionError
+from bayesmort.executors import as_executor, run_in_order
+from bayesmort.progress import progress_bar, showing
+from bayesmort.threads import one_thread
 
 _SIMULATED_LIVES = 1_000
 _SCENARIOS = 4_000  # of individual deaths, when mortality has no draws to set the number
@@ -52,6 +54,8 @@ def value_book(
     encoding: str | None = None,
     day_first: bool | None = None,
     latest_year: int | None = None,
+    executor: Any = None,
+    progress: bool = True,
 ) -> BookValue:
     """Value a pension scheme's members or a book of annuities, with cash flows and longevity risk.
 
@@ -93,6 +97,11 @@ def value_book(
         Whether 01/02/1960 is 1 February. It is needed only if no date in the book shows the order.
     latest_year : int, optional
         The latest year that a year of two digits may stand for.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Values parts of the book on its workers, with the same results. The members' ages and benefits are
+        sent to them.
+    progress : bool
+        Whether a long valuation shows a progress bar.
 
     Returns
     -------
@@ -115,6 +124,7 @@ def value_book(
             "spouse_age_difference", f"must be a number of years; got {spouse_age_difference!r}."
         )
     terms, indexation = Terms(interest, frequency, timing), check_rate("indexation", indexation)
+    executor = as_executor(executor)
     mortality: Mortality
     if isinstance(source, Projected):
         reader = SurfaceReader(source.rate_surface(past), conversion, closure, last_age)
@@ -140,15 +150,30 @@ def value_book(
     mortality.place(members)
     members.check()
     # The many small matrix products gain nothing from threads, which stall when the cores are busy.
-    with threadpool_limits(1, user_api="blas"):
+    with one_thread(), showing(progress):
         kept = mortality if isinstance(mortality, TableMortality) else source
         rng, reading = np.random.default_rng(seed), (conversion, closure, last_age)
         valued = Book(members.lives, terms, when, kept, past, reading, int(rng.spawn(1)[0].integers(2**63)))
-        return _value(members, mortality, valued, stress, rng)
+        return _value(members, mortality, valued, stress, rng, executor)
+
+
+def _add_parts(
+    totals: Totals, parts: list[Part], executor: Executor | None, advance: Callable[[int], None]
+) -> None:
+    def done(number: int, valued: Totals) -> None:
+        totals.add_part(valued, parts[number].points.number)
+        advance(len(parts[number].points))
+
+    run_in_order([part.value for part in parts], executor, done)
 
 
 def _value(
-    members: Members, mortality: Mortality, book: Book, stress: float, rng: np.random.Generator
+    members: Members,
+    mortality: Mortality,
+    book: Book,
+    stress: float,
+    rng: np.random.Generator,
+    executor: Executor | None,
 ) -> BookValue:
     lives, terms, when, draws = book.lives, book.terms, book.when, mortality.draws()
     lives["size"] = lives["amount"] + lives["lump_sum"]
@@ -161,16 +186,11 @@ def _value(
     totals = Totals(points, draws.size, terms, stress)
     total = np.zeros(_SCENARIOS if draws.size == 1 else draws.size)
     populations = {alike.population[0]: alike for alike in split_by(points, "population")}
-    for served, rates in mortality.batches(lives):
-        for population in served:
-            alike = populations[population]
-            for cohort in split_by(alike, "cohort"):
-                add_pensions(
-                    totals, cohort, rates(population, int(cohort.born[0]), int(cohort.age[0])), terms
-                )
-            for couples in split_by(alike[spouse_amounts(alike) > 0], "spouse_population"):
-                add_spouses(totals, couples, rates, terms)
-        total += simulate(largest[np.isin(largest.population, served)], rates, terms, len(total), rng)
+    with progress_bar("Valuing the book", len(points)) as advance:
+        for served, rates in mortality.batches(lives):
+            parts = (part for label in served for part in parts_of(populations[label], rates, terms, stress))
+            _add_parts(totals, list(parts), executor, advance)
+            total += simulate(largest[np.isin(largest.population, served)], rates, terms, len(total), rng)
     warn_if_cut_short(*totals.cut_short)
     variance = np.maximum(totals.variance, 0)
     total += totals.value[0] + np.sqrt(variance[0]) * rng.standard_normal(len(total))

@@ -13,6 +13,7 @@ from bayesmort.actuarial.portfolio.members import ValuationDate, read_members
 from bayesmort.actuarial.portfolio.result import BookValue
 from bayesmort.actuarial.risk import check_tails, risk_table
 from bayesmort.cli import flags, summaries
+from bayesmort.cli.cluster import dask_client
 from bayesmort.cli.options import forecast_of, given, record_options, refuse_flags, unique
 from bayesmort.cli.output import Folder
 from bayesmort.cli.parser import UsageError
@@ -44,6 +45,11 @@ _SENSITIVITIES = {"Mortality 10% lower": {"stress": 0.1}, "Mortality 10% higher"
 
 
 def execute(args: Namespace, terminal: Terminal) -> None:
+    with dask_client(args.dask) as client:
+        _value(args, terminal, client)
+
+
+def _value(args: Namespace, terminal: Terminal, client: Any) -> None:
     levels, payments = check_tails(args.levels), given(args, *flags.PAYMENTS)
     if args.by_member and args.out is None:
         raise UsageError("--by-member writes a file, so it needs --out.")
@@ -62,7 +68,7 @@ def execute(args: Namespace, terminal: Terminal) -> None:
     loaded = _saved(args, args.mortality[0], terminal, True) if is_saved else _tables(args, terminal)
     source = _source(loaded)
     options = given(args, "date", "spouse_age_difference", "seed", *flags.LIFE_TABLE)
-    options |= {"year": args.valuation_year, **payments, **record_options(args)}
+    options |= {"year": args.valuation_year, "executor": client, **payments, **record_options(args)}
     result = value_book(args.book, source, **options, **given(args, "stress"))
     groups = result.by(*args.by) if args.by else None
     terminal.show(summaries.of_book(result, levels, payments))

@@ -19,6 +19,7 @@ from bayesmort.models.observation.cells import Cells
 from bayesmort.models.observation.likelihoods import Likelihood
 from bayesmort.models.priors import Prior, check_prior_bounds, check_prior_names, check_prior_shape
 from bayesmort.models.solving import MIN_ESS_PER_CHAIN, Settings, Solution, available_cores
+from bayesmort.progress import collected, progress_bar
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +33,9 @@ class Posterior:
     @classmethod
     def of(cls, cells: Cells, likelihood: Likelihood, given: Mapping[str, Prior]) -> "Posterior":
         layers, priors = _layers_and_priors(cells, given)
-        hierarchy, dispersion, settled = linearise(cells, likelihood, layers)
-        return cls(posteriors(hierarchy, priors), dispersion, settled)
+        with progress_bar("Finding the mode"):
+            hierarchy, dispersion, settled = linearise(cells, likelihood, layers)
+            return cls(posteriors(hierarchy, priors), dispersion, settled)
 
     def solve(self, settings: Settings, rng: np.random.Generator) -> Solution:
         count, effort, sizes = settings.chains * settings.draws, settings.thin or 1, {}
@@ -50,7 +52,8 @@ class Posterior:
             posterior = self.given([layer.scales(layer.mode.x)[None] for layer in self.layers], 1, None)
         else:
             with ThreadPoolExecutor(settings.cores or available_cores()) as pool:
-                scales = list(pool.map(scales_of, self.layers, rng.spawn(len(self.layers))))
+                drawn = pool.map(scales_of, self.layers, rng.spawn(len(self.layers)))
+                scales = collected(drawn, "Drawing the scales", len(self.layers))
                 posterior = self.given(scales, settings.chains, rng, pool.map)
         failure = Message(
             "the search for its mode did not settle. Merge sparse ages with ",
