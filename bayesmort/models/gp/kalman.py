@@ -1,18 +1,92 @@
-"""The Kalman filter and disturbance smoother of one layer (Durbin and Koopman, 2012, sections 4.3-4.9, 7.3).
+"""The Kalman filter and disturbance smoother of one layer (Durbin and Koopman, 2012, chapter 4, 6.2 and 7.3).
 
-    z[t] = Z[t] α[t] + ε[t],        ε[t] ~ N(0, H[t])
-    α[t+1] = T α[t] + η[t],         η[t] ~ N(0, Q),     α[0] ~ N(0, P)
+    z[t] = level[t] + X[t] β + ε[t],    ε[t] ~ N(0, H[t]),     β ~ N(0, V)
+    α[t+1] = T α[t] + η[t],             η[t] ~ N(0, Q),        α[0] ~ N(0, P)
 
-The state is (level, slope, slow slope, constants), and T is never formed:
+The state α is (level, slope, slow slope), and T is never formed:
 
     level[t+1] = φ level[t] + slope[t] + u slow[t],   slope[t+1] = ρ slope[t],   slow[t+1] = ψ slow[t]
+
+The constants β stay out of the state, which halves it: the columns of X are filtered like data, and β is
+then a regression on their innovations. This is the augmented filter of de Jong (1991).
 
 `transition` is (φ, ρ, ψ, u). Arrays run over years first. Several data sets are columns of the last axis.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
+from scipy.linalg import lapack
 
 from bayesmort.jit import compiled
+
+
+@dataclass(frozen=True, eq=False)
+class Filtered:
+    """Columns of data after the filter.
+
+    `errors` are their standardised innovations less the regression, and `regressors` those of X. `squares`
+    is each column's quadratic form, and `log_root` half the log determinant of their covariance.
+    """
+
+    arguments: tuple[np.ndarray, np.ndarray, np.ndarray]
+    errors: np.ndarray
+    regressors: np.ndarray
+    information: np.ndarray
+    covariance: np.ndarray
+    squares: np.ndarray
+    log_root: float
+
+    @classmethod
+    def of(
+        cls,
+        data: np.ndarray,
+        design: np.ndarray,
+        system: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+        transition: np.ndarray,
+    ) -> "Filtered":
+        """`design` is X, and `system` is (H, P, Q, V)."""
+        *moving, prior = system
+        whitening, gain, log_root = _gains(*moving, transition)
+        arguments, count = (whitening, gain, transition), len(prior)
+        both = _innovations(np.concatenate([design, data], axis=2), *arguments).reshape(
+            -1, count + data.shape[2]
+        )
+        regressors, errors = both[:, :count], both[:, count:]
+        information = regressors.T @ regressors
+        # V may be singular, so the posterior covariance of β is (I + V S)⁻¹ V.
+        factors, _, covariance, _ = lapack.dgesv(np.eye(count) + prior @ information, prior)
+        left = errors - regressors @ (covariance @ (regressors.T @ errors))
+        log_root += np.log(abs(factors.diagonal())).sum() / 2
+        squares = np.einsum("ic,ic->c", errors, left)
+        return cls(
+            arguments, left.reshape(data.shape), regressors, information, covariance, squares, log_root
+        )
+
+    @property
+    def by_constants(self) -> np.ndarray:
+        """The derivative b of the log likelihood by the prior mean of β. Its posterior mean is V b."""
+        return self.regressors.T @ self.errors.reshape(len(self.regressors), -1)
+
+    def smooth(self) -> tuple[np.ndarray, np.ndarray]:
+        """u and r, for which the smoothed values are ε[t] = H u[t], α[0] = P r[0] and η[t−1] = Q r[t]."""
+        return _smooth(self.errors, *self.arguments)
+
+    def gradient(self) -> tuple[np.ndarray, ...]:
+        """Twice the derivatives of the first column's log likelihood by H, P, Q and V."""
+        u, r, b = (each[..., 0] for each in (*self.smooth(), self.by_constants))
+        by_u, by_r = _smooth(self.regressors.reshape(*u.shape, -1).copy(), *self.arguments)
+        of_u, of_first, of_steps = _information(*self.arguments)
+
+        def outer(means: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+            return means.T @ means + (slopes @ self.covariance @ slopes.mT).sum(0)
+
+        return (
+            outer(u, by_u) - of_u,
+            outer(r[:1], by_r[:1]) - of_first,
+            outer(r[1:], by_r[1:]) - of_steps,
+            outer(b[None], self.information[None]) - self.information,
+        )
 
 
 @compiled
@@ -81,19 +155,18 @@ def _invert_cholesky(matrix: np.ndarray, inverse: np.ndarray) -> float:
 
 
 @compiled
-def gains(
-    design: np.ndarray, noise: np.ndarray, first: np.ndarray, disturbance: np.ndarray, transition: np.ndarray
+def _gains(
+    noise: np.ndarray, first: np.ndarray, disturbance: np.ndarray, transition: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """For innovation covariances F = L L': each year's L⁻¹ and L⁻¹ Z P, and the sum of log |L|."""
-    years, size, states = design.shape
+    """For innovation covariances F = L L': each year's L⁻¹ and L⁻¹ cov(level, α), and the sum of log |L|."""
+    years, size, states = len(noise), noise.shape[1], len(first)
     whitening, gain, total = np.zeros((years, size, size)), np.empty((years, size, states)), 0.0
     covariance, work = first.copy(), np.empty((states, states))
     for t in range(years):
-        cross = design[t] @ covariance
-        innovation = cross @ design[t].T
-        _add(innovation, noise[t], 1.0)
+        innovation = noise[t].copy()
+        _add(innovation, covariance[:size, :size], 1.0)
         total += _invert_cholesky(innovation, whitening[t])
-        np.dot(whitening[t], cross, gain[t])
+        np.dot(whitening[t], covariance[:size], gain[t])
         np.dot(gain[t].T, gain[t], work)
         _add(covariance, work, -1.0)
         _advance(covariance, transition)
@@ -104,26 +177,27 @@ def gains(
 
 
 @compiled
-def innovations(
-    data: np.ndarray, design: np.ndarray, whitening: np.ndarray, gain: np.ndarray, transition: np.ndarray
+def _innovations(
+    data: np.ndarray, whitening: np.ndarray, gain: np.ndarray, transition: np.ndarray
 ) -> np.ndarray:
-    """The standardised errors of the one-year-ahead predictions."""
-    errors, state = np.empty(data.shape), np.zeros((design.shape[2], data.shape[2]))
+    """The standardised errors of the one-year-ahead predictions. They overwrite the data."""
+    _, size, states = gain.shape
+    state, work = np.zeros((states, data.shape[2])), np.empty((states, data.shape[2]))
     for t in range(len(data)):
         error = data[t].copy()
-        _add(error, design[t] @ state, -1.0)
-        np.dot(whitening[t], error, errors[t])
-        _add(state, gain[t].T @ errors[t], 1.0)
+        _add(error, state[:size], -1.0)
+        np.dot(whitening[t], error, data[t])
+        np.dot(gain[t].T, data[t], work)
+        _add(state, work, 1.0)
         _advance(state, transition)
-    return errors
+    return data
 
 
 @compiled
-def smooth(
-    errors: np.ndarray, design: np.ndarray, whitening: np.ndarray, gain: np.ndarray, transition: np.ndarray
+def _smooth(
+    errors: np.ndarray, whitening: np.ndarray, gain: np.ndarray, transition: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """u and r, for which the smoothed values are ε[t] = H u[t], α[0] = P r[0] and η[t−1] = Q r[t]."""
-    years, _, states = design.shape
+    years, _, states = gain.shape
     u, r = np.empty(errors.shape), np.zeros((years, states, errors.shape[2]))
     for t in range(years - 1, -1, -1):
         if t < years - 1:
@@ -132,16 +206,16 @@ def smooth(
         error = errors[t].copy()
         _add(error, gain[t] @ r[t], -1.0)
         np.dot(whitening[t].T, error, u[t])
-        _add(r[t], design[t].T @ u[t], 1.0)
+        _add(r[t], u[t], 1.0)
     return u, r
 
 
 @compiled
-def information(
-    design: np.ndarray, whitening: np.ndarray, gain: np.ndarray, transition: np.ndarray
+def _information(
+    whitening: np.ndarray, gain: np.ndarray, transition: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The variances of `smooth`'s results: Σ var u[t], var r[0], and Σ var r[t] over the later years."""
-    years, size, states = design.shape
+    """Given β, the variances of the smoother's results: Σ var u[t], var r[0], and Σ var r[t] for t > 0."""
+    years, size, states = gain.shape
     of_u, of_r, later = np.zeros((size, size)), np.zeros((states, states)), np.zeros((states, states))
     for t in range(years - 1, -1, -1):
         _add(later, of_r, 1.0)
@@ -153,17 +227,16 @@ def information(
         variance = cross @ kalman.T
         _add(variance, whitening[t].T @ whitening[t], 1.0)
         _add(of_u, variance, 1.0)
-        _add(cross, variance @ design[t], -0.5)
-        half = design[t].T @ cross
-        _add(of_r, half, -1.0)
-        _transpose(half)
-        _add(of_r, half, -1.0)
+        _add(of_r, cross, -1.0)
+        _transpose(of_r)
+        _add(of_r, cross, -1.0)
+        _add(of_r, variance, 1.0)
     return of_u, of_r, later
 
 
 @compiled
 def states(first: np.ndarray, disturbances: np.ndarray, transition: np.ndarray) -> np.ndarray:
-    """α[t] from α[0] and η[0], η[1], ..., which may leave out the constants' rows."""
+    """α[t] from α[0] and η[0], η[1], ..."""
     path = np.zeros((len(disturbances) + 1, first.shape[0], first.shape[1]))
     _add(path[0], first, 1.0)
     for t in range(len(disturbances)):

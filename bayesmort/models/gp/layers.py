@@ -49,12 +49,9 @@ class Layer:
         gap = constants.SEX_GAP_DECAY if "sex" in self.name else constants.COUNTRY_GAP_DECAY
         return 1.0 if self.trending else gap
 
-    def prior_mean(self, process: Process) -> np.ndarray:
-        """Of the state in the first year."""
-        basis = process.basis
-        return np.r_[
-            self.level * basis.functions.sum(0), np.zeros(basis.size + 1), self.drift[0] * basis.common
-        ]
+    def prior_mean(self, basis: Basis) -> tuple[np.ndarray, np.ndarray]:
+        """Of the level and of the constants."""
+        return self.level * basis.functions.sum(0), self.drift[0] * basis.common
 
     def variances(self, scales: np.ndarray) -> np.ndarray:
         """The variance of each of TERMS, along the last axis."""
@@ -181,10 +178,9 @@ class Hierarchy:
             factors[at] * each.medians[cohort] ** 2 for at, each in enumerate(self.layers) if at >= layer
         )
         values = np.tensordot(combination, self.filled, 1) - less
-        process = self._processes[layer]
         series = Series(
-            process,
-            self.layers[layer].prior_mean(process),
+            self._processes[layer],
+            self.layers[layer].prior_mean(self.basis),
             values,
             self.precision(combination),
             np.sqrt(guess),

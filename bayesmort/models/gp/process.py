@@ -35,9 +35,9 @@ COHORT = list(TERMS).index("cohort")
 class Process:
     """The covariances that each term adds for a unit of its variance.
 
-    The state is (level, slope, slow slope, constant), each but the slow slope a vector of basis coefficients.
-    A trending layer is level + t × constant, and its level is a random walk. Any other is level + constant,
-    and its level reverts to zero by `decay` a year, so that the gaps between populations stay bounded.
+    The state is (level, slope, slow slope), the first two being vectors of basis coefficients. A trending
+    layer is level + t × constant, and its level is a random walk. Any other is level + constant, and its
+    level reverts to zero by `decay` a year, so that the gaps between populations stay bounded.
     """
 
     basis: Basis
@@ -48,13 +48,8 @@ class Process:
         return self.decay == 1
 
     @property
-    def moving(self) -> int:
-        """The number of states that change."""
+    def states(self) -> int:
         return 2 * self.basis.size + 1
-
-    @property
-    def size(self) -> int:
-        return self.moving + self.basis.size
 
     @cached_property
     def transition(self) -> np.ndarray:
@@ -62,20 +57,17 @@ class Process:
 
     @cached_property
     def design(self) -> np.ndarray:
-        """Z, over (year, function, state)."""
-        years, identity = len(self.basis.cells.years), np.eye(self.basis.size)
-        design = np.zeros((years, self.basis.size, self.size))
-        design[..., : self.basis.size] = identity
-        design[..., self.moving :] = np.arange(years)[:, None, None] * identity if self.trending else identity
-        return design
+        """What the constants add, over (year, function, constant)."""
+        time = np.arange(len(self.basis.cells.years), dtype=float) ** self.trending
+        return time[:, None, None] * np.eye(self.basis.size)
 
     @cached_property
-    def covariances(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """H, P and Q of `kalman`, each with the terms along a first axis."""
+    def covariances(self) -> tuple[np.ndarray, ...]:
+        """H, P, Q and V of `kalman`, each with the terms along a first axis."""
         count = self.basis.size
-        level, slope, constant = slice(count), slice(count, 2 * count), slice(self.moving, None)
-        noise, first = np.zeros((len(TERMS), count, count)), np.zeros((len(TERMS), self.size, self.size))
-        steps = np.zeros((len(TERMS), self.moving, self.moving))
+        level, slope = slice(count), slice(count, 2 * count)
+        noise, constant = np.zeros((2, len(TERMS), count, count))
+        first, steps = np.zeros((2, len(TERMS), self.states, self.states))
         for term, (time, age) in enumerate(TERMS.values()):
             kernel = self.basis.kernels[age]
             if time == "noise":
@@ -89,27 +81,28 @@ class Process:
             elif time == "constant" and self.trending:
                 first[term, level, level] = kernel
             elif time == ("drift" if self.trending else "constant"):
-                first[term, constant, constant] = kernel
-            first[term, : self.moving, : self.moving] += self._stationary(steps[term])
-        return noise, first, steps
+                constant[term] = kernel
+            first[term] += self._stationary(steps[term])
+        return noise, first, steps, constant
 
     def _stationary(self, steps: np.ndarray) -> np.ndarray:
         """The P that solves P = T P T' + Q, but for a level that walks, which has no such variance."""
         count, (level, slope, slow) = self.basis.size, self.transition[:3]
         decay = np.repeat([0 if self.trending else level, slope, slow], [count, count, 1])
         # In these coordinates T is diagonal: a level is its own part plus what the slopes have added up to.
-        modes = np.eye(self.moving)
+        modes = np.eye(self.states)
         if self.trending:
             steps = linalg.block_diag(np.zeros((count, count)), steps[count:, count:])
         else:
             modes[:count, count:] = np.column_stack(
                 [np.eye(count) / (slope - level), self.basis.common / (slow - level)]
             )
-        inverse = 2 * np.eye(self.moving) - modes
+        inverse = 2 * np.eye(self.states) - modes
         return modes @ (inverse @ steps @ inverse.T / (1 - np.outer(decay, decay))) @ modes.T
 
     def system(self, variances: np.ndarray) -> tuple[np.ndarray, ...]:
-        """H, P and Q for these variances of the terms."""
+        """H, P, Q and V for these variances of the terms, which run along the last axis."""
         return tuple(
-            (variances @ each.reshape(len(each), -1)).reshape(each.shape[1:]) for each in self.covariances
+            (variances @ each.reshape(len(each), -1)).reshape(variances.shape[:-1] + each.shape[1:])
+            for each in self.covariances
         )

@@ -3,11 +3,11 @@
 Each year splits into its coefficients z[t] on the age basis and a remainder. The remainder is free of every
 period term, so p(data) = p(remainder) p(z | remainder), as in restricted maximum likelihood. It measures
 the rough part of the age levels and the fine part of the cohort effect. The smooth part of the cohort effect
-shows in both, and joins the filter's state as constants.
+shows in both, and joins the filter's constants.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -39,7 +39,7 @@ class Series:
     def __init__(
         self,
         process: Process,
-        prior_mean: np.ndarray,
+        prior_mean: tuple[np.ndarray, np.ndarray],
         values: np.ndarray,
         precision: np.ndarray,
         cohort_sd: float,
@@ -83,38 +83,33 @@ class Series:
             [each @ (by_age + by_cohort[at]) for each, at in zip(self._projection, index, strict=True)]
         )
 
-    def _filter(self, variances: np.ndarray) -> tuple[tuple[np.ndarray, ...], float, np.ndarray]:
-        """The filter's arguments, Σ log |L|, and the variances of ξ given the remainder."""
-        noise, first, steps = self.process.system(variances)
-        cohort = 1 / (self._counts + 1 / variances[COHORT])
-        whole = np.diag(np.concatenate([np.zeros(len(first)), cohort]))
-        whole[: len(first), : len(first)] = first
-        transition = self.process.transition
-        whitening, gain, log_root = kalman.gains(self.design, self.noise + noise, whole, steps, transition)
-        return (self.design, whitening, gain, transition), log_root, cohort
+    def _filter(self, data: np.ndarray, system: Sequence[np.ndarray], cohort: np.ndarray) -> kalman.Filtered:
+        """`cohort` holds the variances of ξ given the remainder."""
+        noise, first, steps, constant = system
+        size = len(constant)
+        prior = np.diag(np.concatenate([np.zeros(size), cohort]))
+        prior[:size, :size] = constant
+        whole = (self.noise + noise, first, steps, prior)
+        return kalman.Filtered.of(data, self.design, whole, self.process.transition)
 
     def log_likelihood(
         self, variances: np.ndarray, gradient: bool = False
     ) -> tuple[float, np.ndarray | None]:
         """The log marginal likelihood, up to a constant, and if asked its derivative by each variance."""
-        arguments, log_root, cohort = self._filter(variances)
-        mean = np.concatenate([self._prior_mean, cohort * self._score])
-        errors = kalman.innovations((self.data - self.design @ mean)[..., None], *arguments)
+        cohort, (level, constant) = 1 / (self._counts + 1 / variances[COHORT]), self._prior_mean
+        data = self.data - level - self.design @ np.concatenate([constant, cohort * self._score])
+        filtered = self._filter(data[..., None], self.process.system(variances), cohort)
         remainder = cohort @ self._score**2 + np.log(cohort / variances[COHORT]).sum()
-        value = float((remainder - np.vdot(errors, errors)) / 2 - log_root)
+        value = float((remainder - filtered.squares[0]) / 2 - filtered.log_root)
         if not gradient:
             return value, None
-        u, r = (each[..., 0] for each in kalman.smooth(errors, *arguments))
-        of_u, of_first, of_steps = kalman.information(*arguments)
-        slopes = (u.T @ u - of_u, np.outer(r[0], r[0]) - of_first, r[1:].T @ r[1:] - of_steps)
-        twice: Any = sum(
-            np.tensordot(units, slope[: units.shape[1], : units.shape[1]])
-            for units, slope in zip(self.process.covariances, slopes, strict=True)
-        )
-        xi = slice(self.process.size, None)
-        by_cohort = (
-            (r[0, xi] + self._score) ** 2 - np.diag(of_first)[xi] - self._counts / (1 - cohort * self._counts)
-        )
+        slopes, xi = filtered.gradient(), slice(len(constant), None)
+        twice = np.zeros(len(variances))
+        for units, slope in zip(self.process.covariances, slopes, strict=True):
+            twice += units.reshape(len(units), -1) @ slope[: units.shape[1], : units.shape[1]].ravel()
+        # The variance of ξ also sets its mean, and the likelihood of the remainder.
+        by_mean = self._score * (self._score + 2 * filtered.by_constants[xi, 0])
+        by_cohort = slopes[-1].diagonal()[xi] + by_mean - self._counts / (1 - cohort * self._counts)
         twice[COHORT] = by_cohort @ (cohort / variances[COHORT]) ** 2
         return value, twice / 2
 
@@ -135,19 +130,8 @@ class Series:
         if rng is not None:
             fine += rng.standard_normal((len(own), self._fine_root.shape[1])) @ self._fine_root.T
         data = self.data[..., None] - np.moveaxis(period, 0, -1) - self._projected((effects + fine).T)
-        data = np.ascontiguousarray(np.moveaxis(data, -1, 0))
         score = self._score - effects @ self._score_gain
-        size = self.process.size
-        period, transitory = np.empty(data.shape, np.float32), np.empty((len(own), data.shape[2]))
-        state, xi = np.empty((len(own), size)), np.empty(score.shape)
-        distinct, group = np.unique(own, axis=0, return_inverse=True)
-        noise_root = np.linalg.cholesky(self.noise)
-        for number, variances in enumerate(distinct):
-            at = np.flatnonzero(group == number)
-            columns = np.moveaxis(data[at], 0, -1), score[at].T
-            path, noise, cohort = self._smoothed(variances, other, *columns, noise_root, rng)
-            period[at] = np.moveaxis(self.process.design @ path + noise, -1, 0)
-            state[at], transitory[at], xi[at] = path[-1].T, noise[-1].T, cohort.T
+        period, state, transitory, xi = self._smoothed(own, other, data, score, rng)
 
         # The fine effects were measured with all of ξ. The process gets its share of ξ.
         fine += self._fine_mean + xi @ (self._net - self._smooth).T
@@ -163,40 +147,63 @@ class Series:
         other: np.ndarray,
         data: np.ndarray,
         score: np.ndarray,
-        noise_root: np.ndarray,
         rng: np.random.Generator | None,
     ) -> tuple[np.ndarray, ...]:
-        """The simulation smoother of Durbin and Koopman (2002): a prior draw plus its smoothed misfit."""
-        process, (years, _, count) = self.process, data.shape
-        arguments, _, cohort = self._filter(own + other)
-        system = process.system(own)
+        """The simulation smoother of Durbin and Koopman (2002): a prior draw plus its smoothed misfit.
 
-        def prior_draw(system: tuple[np.ndarray, ...]) -> list[np.ndarray]:
-            shapes = ((years,), (), (years - 1,))
-            if rng is None:
-                return [
-                    np.zeros((*shape, len(each), count)) for shape, each in zip(shapes, system, strict=True)
-                ]
-            return [
-                _root(each) @ rng.standard_normal((*shape, len(each), count))
-                for shape, each in zip(shapes, system, strict=True)
-            ]
-
-        noise, first, steps = total = prior_draw(system)
-        first += self._prior_mean[:, None]
-        xi = cohort[:, None] * score
+        `data` is over (year, function, draw), and is overwritten. The results have the draws first: the
+        period coefficients, the last state with the constants, the last one-year noise, and ξ.
+        """
+        process, (years, size, count) = self.process, data.shape
+        cohort = 1 / (self._counts + 1 / (own[:, COHORT, None] + other[COHORT]))
+        xi = cohort * score
+        # The sampling noise and the other process are the same for all draws, and come off at once.
         if rng is not None:
-            xi += np.sqrt(cohort)[:, None] * rng.standard_normal(xi.shape)
-            data = data - noise_root @ rng.standard_normal(data.shape)
+            xi += np.sqrt(cohort) * rng.standard_normal(xi.shape)
+            data -= np.linalg.cholesky(self.noise) @ rng.standard_normal(data.shape)
             if other.any():
-                total = [a + b for a, b in zip(total, prior_draw(process.system(other)), strict=True)]
-        path = kalman.states(np.vstack([total[1], xi]), total[2], process.transition)
-        misfit = np.ascontiguousarray(data - self.design @ path - total[0])
-        u, r = kalman.smooth(kalman.innovations(misfit, *arguments), *arguments)
-        first += system[1] @ r[0, : process.size]
-        steps += system[2] @ r[1:, : process.moving]
-        xi += cohort[:, None] * r[0, process.size :]
-        return kalman.states(first, steps, process.transition), noise + system[0] @ u, xi
+                data -= self._path(self._prior_draw(list(map(_root, process.system(other))), count, rng))[0]
+        data -= self.design[..., size:] @ xi.T
+
+        period, transitory = np.empty((count, years, size), np.float32), np.empty((count, size))
+        state = np.empty((count, process.states + size))
+        distinct, group = np.unique(own, axis=0, return_inverse=True)
+        systems, totals = process.system(distinct), process.system(distinct + other)
+        roots = systems if rng is None else list(map(_root, systems))
+        for number in range(len(distinct)):
+            at = np.flatnonzero(group == number)
+            system, total, root = ([each[number] for each in parts] for parts in (systems, totals, roots))
+            noise, first, _, constant = terms = self._prior_draw(root, len(at), rng)
+            first[:size] += self._prior_mean[0][:, None]
+            constant += self._prior_mean[1][:, None]
+            filtered = self._filter(data[..., at] - self._path(terms)[0], total, cohort[at[0]])
+            (u, r), b = filtered.smooth(), filtered.by_constants
+            for term, covariance, slope in zip(terms, system, (u, r[0], r[1:], b[:size]), strict=True):
+                term += covariance @ slope
+            xi[at] += cohort[at] * b[size:].T
+            path, last = self._path(terms)
+            period[at], transitory[at] = path.transpose(2, 0, 1), noise[-1].T
+            state[at] = np.concatenate([last, constant]).T
+        return period, state, transitory, xi
+
+    def _prior_draw(
+        self, roots: Sequence[np.ndarray], count: int, rng: np.random.Generator | None
+    ) -> list[np.ndarray]:
+        """Columns of ε, α[0], η and the constants, from the roots of their covariances."""
+        years = len(self.data)
+        shapes = [
+            (*rows, len(root), count)
+            for rows, root in zip(((years,), (), (years - 1,), ()), roots, strict=True)
+        ]
+        if rng is None:
+            return list(map(np.zeros, shapes))
+        return [root @ rng.standard_normal(shape) for root, shape in zip(roots, shapes, strict=True)]
+
+    def _path(self, terms: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The period coefficients that ε, α[0], η and the constants add up to, and the last state."""
+        noise, first, steps, constant = terms
+        states = kalman.states(first, steps, self.process.transition)
+        return states[:, : len(constant)] + noise + self.process.design @ constant, states[-1]
 
 
 def _remainder(
@@ -218,8 +225,8 @@ def _remainder(
 
 
 def _root(covariance: np.ndarray) -> np.ndarray:
-    """A Cholesky factor of a matrix that may be singular."""
-    return np.linalg.cholesky(covariance + np.diag(1e-9 * np.diag(covariance) + 1e-16))
+    """Cholesky factors of matrices that may be singular."""
+    return np.linalg.cholesky(covariance + np.eye(covariance.shape[-1]) * (1e-9 * covariance + 1e-16))
 
 
 def _rescaled(
