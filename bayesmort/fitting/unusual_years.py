@@ -33,7 +33,8 @@ def warn_of_unusual_years(estimate: Estimate) -> None:
     }
     if suspects:
         _warn_of_shock(suspects, declared)
-    _warn_of_outliers(cells, list(excess))
+    allowed = dict.fromkeys(estimate.run_off_years, 1 + _MIN_GAP_EARLIER) | dict.fromkeys(excess, np.inf)
+    _warn_of_outliers(cells, allowed)
 
 
 def _recent_excess(cells: Cells) -> dict[int, float]:
@@ -76,8 +77,8 @@ def _overall_changes(cells: Cells, seen: np.ndarray) -> np.ndarray:
     return np.log(deaths[1] / deaths[0])
 
 
-def _warn_of_outliers(cells: Cells, shocks: list[int]) -> None:
-    """Warn of years far below their neighbours, and of a last year far above them unless among `shocks`."""
+def _warn_of_outliers(cells: Cells, allowed: dict[int, float]) -> None:
+    """Warn of years far below their neighbours, and of a last year above them by more than is `allowed`."""
     deaths = cells.size * cells.rate
     usual = deaths.sum(-1, keepdims=True) / np.maximum(cells.size.sum(-1, keepdims=True), 1e-300)
     actual, expected = deaths.sum(1), (cells.size * usual).sum(1)
@@ -89,7 +90,7 @@ def _warn_of_outliers(cells: Cells, shocks: list[int]) -> None:
         (ratio, int(cells.years[at]), place)
         for place, totals in series.items()
         for at, ratio in _outliers(*totals, cells.counted)
-        if ratio < 1 or cells.years[at] not in shocks
+        if not 1 <= ratio <= allowed.get(cells.years[at], 1)
     ]
     if not odd:
         return

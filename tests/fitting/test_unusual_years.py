@@ -44,6 +44,12 @@ def test_a_jump_in_a_population_too_small_to_move_the_total_is_named(denmark):
     assert "above" in doubt
 
 
+@pytest.mark.parametrize(("factor", "count"), [(1.2, 0), (1.6, 1)])
+def test_a_run_off_year_may_lie_somewhat_above_its_neighbours(denmark, factor, count):
+    uneven = denmark.where(denmark["sex"] == "female", denmark / 10)
+    assert len(doubts(scaled(uneven, factor, [2011, 2012], ["male"]), shock_years=[2011])) == count
+
+
 def test_a_shock_is_not_also_called_a_mistake(denmark):
     shocked = scaled(denmark, 1.3, [2012])
     with pytest.warns(bm.ForecastWarning, match=r"shock_years=\[2012\]"):
