@@ -76,8 +76,10 @@ class Members:
             )
 
     def check(self) -> None:
-        """Raise one error for all the faults, or else issue the warnings."""
+        """Raise one error for all the faults, or else note the unused columns and issue the warnings."""
         self.table.check()
+        if self.table.unused:
+            self.notes.append(f"Columns not used: {', '.join(self.table.unused)}.")
         for caution in self.cautions:
             warn(caution, DataWarning)
 
@@ -97,8 +99,6 @@ def read_members(
     _check_size(len(table))
     _check_columns(table, columns or {})
     members = Members(pd.DataFrame(index=range(len(table))), table, list(table.notes))
-    if table.unused:
-        members.notes.append(f"Columns not used: {', '.join(table.unused)}.")
     if header := identifier(table):
         numbers = pd.Series(table.text(header))
         twice = numbers.duplicated(keep=False) & (numbers != "")

@@ -237,7 +237,12 @@ def _of_population(qx: xr.DataArray, population: str) -> xr.DataArray:
 def populations_in(labelled: xr.Dataset | xr.DataArray) -> Populations:
     labels = labelled["population"].values.ravel()
     sexes = np.broadcast_to(labelled.coords.get("sex", ""), labels.shape)
-    return Populations(dict(zip(map(str, labels), sexes, strict=True)))
+    factors = {
+        str(name): coord.values
+        for name, coord in labelled.coords.items()
+        if coord.dims == ("population",) and name not in ("population", "sex") and len(set(coord.values)) > 1
+    }
+    return Populations(dict(zip(map(str, labels), sexes, strict=True)), factors)
 
 
 def _labelled_sex(table: Any) -> str:

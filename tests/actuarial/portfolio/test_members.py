@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 
 from bayesmort import DataError, DataWarning, LifeTable, value_book
@@ -229,3 +230,33 @@ def test_results_come_by_any_column_and_show_no_member_unasked(by_sex):
     assert not any(personal in repr(result) + result._repr_html_() for personal in ("A001", "1957"))
     with pytest.raises(DataError, match="no column 'band'"):
         result.by("band")
+
+
+@pytest.fixture
+def rated():
+    """Eight tables, as of a scheme that was rated by sex, pension band and smoking."""
+    groups = pd.MultiIndex.from_product([["female", "male"], ["0-5000", "5000+"], ["no", "yes"]])
+    coords = {
+        name: ("population", groups.get_level_values(at)) for at, name in enumerate(["sex", "band", "smoker"])
+    }
+    coords |= {"population": groups.map("_".join), "age": [70, 71]}
+    qx = np.column_stack([np.arange(1, 9) / 10, np.ones(8)])
+    return LifeTable(xr.DataArray(qx, coords, ("population", "age")))
+
+
+def test_a_member_finds_a_rated_population_by_sex_amount_and_factor(rated):
+    book = pd.DataFrame(
+        {"sex": ["F", "F", "M"], "age": 70, "amount": [4999, 5000, 9000], "Smoker": ["no", "yes", "no"]}
+    )
+    result = value_book(book, rated, interest=0)
+    assert_allclose(result.by_member, book["amount"] * [1.9, 1.6, 1.3])
+    assert not result.notes
+    married = book.assign(spouse_fraction=1, spouse_age=70)
+    assert_allclose(
+        value_book(married, rated, interest=0).by_member,
+        book["amount"] * (2 - np.array([0.1 * 0.5, 0.4 * 0.8, 0.7 * 0.3])),
+    )
+    with pytest.raises(DataError, match="band and smoker and sex must lead to"):
+        value_book(book.assign(Smoker=["no", "yes", "cigars"]), rated, interest=0)
+    with pytest.raises(DataError, match="needs a 'population' column"):
+        value_book(book.drop(columns="Smoker"), rated, interest=0)
