@@ -70,12 +70,14 @@ def hedge(
     value: np.ndarray,
     total: xr.DataArray,
     cash_flows: np.ndarray,
-    instruments: Instrument | Iterable[Instrument],
+    instruments: Instrument | Iterable[Instrument] | None,
     notionals: Any,
     sharpe_ratio: float,
     level: float,
 ) -> Hedge:
     """See `BookValue.hedge`. `cash_flows` is over (year, draw)."""
+    if instruments is None:
+        instruments = Index(book).matching_swaps(book)
     contracts = list(instruments) if isinstance(instruments, Iterable) else [instruments]
     if not contracts or not all(isinstance(each, IndexContract | IndemnitySwap) for each in contracts):
         raise OptionError(

@@ -5,12 +5,17 @@ from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayesmort.actuarial.capital.book import Book, link_of, year_of
 from bayesmort.actuarial.portfolio.mortality import populations_in
 from bayesmort.actuarial.surface import SurfaceReader
 from bayesmort.errors import DataError, OptionError, check_count
 from bayesmort.readers.options import listing
+
+# The default hedge has a swap at each of these quantiles of age, in at most so many populations. Two ages
+# follow both the level and the tilt of a change in mortality, and further swaps mostly repeat them.
+_SWAP_QUANTILES, _MAX_POPULATIONS = (0.25, 0.75), 4
 
 
 class Floating(NamedTuple):
@@ -168,6 +173,24 @@ class Index:
     def floating(self, contract: IndexContract) -> tuple[Floating, int]:
         """A contract's floating leg, and 1 if the hedger receives it or -1 if the hedger pays it."""
         return contract._floating(self), contract._side
+
+    def matching_swaps(self, book: Book) -> list[Instrument]:
+        """Index swaps for the populations and ages on whose mortality the book's value depends most."""
+        link = link_of(book.source)
+        matched = {} if link is None else link["reference"].to_series().to_dict()
+        rows = [
+            (matched.get(label, label), max(self.first_year - born, self.reader.ages[0]), abs(each.sum()))
+            for (label, born, _), each in book.at_risk.elasticities.items()
+        ]
+        weights = (
+            pd.DataFrame(rows, columns=["label", "age", "weight"]).groupby(["label", "age"])["weight"].sum()
+        )
+        swaps: list[Instrument] = []
+        for label in weights.groupby("label").sum().nlargest(_MAX_POPULATIONS).index:
+            cumulative = weights[label].cumsum()
+            ages = cumulative.index[cumulative.searchsorted(np.multiply(_SWAP_QUANTILES, cumulative.max()))]
+            swaps += [IndexSwap(int(age), population=str(label)) for age in ages.unique()]
+        return swaps
 
     def published(self, ages: range, maturity: int, population: str | None) -> np.ndarray:
         """The mean observed q of some ages in a contract's last year, in each draw."""

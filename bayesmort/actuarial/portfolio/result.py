@@ -222,7 +222,7 @@ class BookValue(Displayed):
 
     def hedge(
         self,
-        instruments: Instrument | Iterable[Instrument],
+        instruments: Instrument | Iterable[Instrument] | None = None,
         notionals: float | Iterable[float] | None = None,
         *,
         sharpe_ratio: float = 0.25,
@@ -232,8 +232,9 @@ class BookValue(Displayed):
 
         Parameters
         ----------
-        instruments
-            One or more contracts from `bayesmort.hedges`.
+        instruments : optional
+            One or more contracts from `bayesmort.hedges`. By default index swaps at the quartiles of the
+            book's ages, in each of the populations that matter most to it.
         notionals : optional
             The amount of each. By default those that minimise the variance, whose effect in each draw is
             measured with notionals that were chosen on other draws.

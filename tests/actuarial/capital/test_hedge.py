@@ -41,6 +41,14 @@ def test_the_notionals_replicate_a_book_that_follows_the_index(forecast):
     assert "IndexSwap(age=70)" in repr(hedge)
 
 
+def test_the_default_hedge_swaps_at_the_quartiles_of_the_ages_that_matter(walks):
+    book = pd.DataFrame({"age": [62, 70, 80, 95], "amount": [1, 1000, 1000, 1]})
+    scheme = walks.scheme(walks.path(1000, step=0.02), walks.path(1000))
+    hedge = value_book(book, scheme, 0.03).hedge()
+    assert hedge.instruments.index.tolist() == [repr(IndexSwap(age, population="male")) for age in (70, 80)]
+    assert hedge.effect.loc["systematic", "variance_reduction"] > 0.999
+
+
 def test_a_swap_on_the_book_removes_all_its_risk(forecast, makeham, man):
     for source, others in ((forecast, [QForward(75, 10)]), (makeham, [])):
         result = value_book(man, source, 0.03)
