@@ -30,7 +30,8 @@ def improvement(
     """A heat map of the yearly improvement in the fitted and forecast rates, with a panel a population.
 
     The improvement in year t is ``1 - (r[t] / r[t - span]) ** (1 / span)``, where r is the geometric mean of
-    the draws of the rate at one age. A cohort effect shows as a diagonal.
+    the draws of the rate at one age. A cohort effect shows as a diagonal. A forecast's first year is given
+    the improvement of its second, because its step from the fitted rates also corrects their misfit.
 
     Parameters
     ----------
@@ -60,6 +61,8 @@ def improvement(
     if check_count("span", span) >= len(years):
         raise DataError(f"span must be below the number of years, {len(years)}; got {span}.")
     logs = np.stack([np.log(np.where(slab > 0, slab, np.nan)).mean(0) for slab in slabs], axis=-1)
+    if len(years) > (end := len(past)) + 1:
+        logs[..., end:] += np.nan_to_num(np.diff(logs[..., end - 1 : end + 2], 2))
     falls = -np.expm1((logs[..., span:] - logs[..., :-span]) / span)
     limit = limit or max(float(np.nanquantile(abs(falls), _COLOURED_SHARE)), _MIN_LIMIT)
 

@@ -20,6 +20,15 @@ def test_a_point_forecast_improves_by_the_loading_times_the_drift(denmark, span)
     np.testing.assert_allclose(falls[:, 0], -np.expm1(bx * (kt[span] - kt[0]) / span))
 
 
+def test_the_step_from_the_fit_to_the_forecast_is_not_shown_as_improvement(denmark):
+    fit = bm.fit(denmark, "cfm", method="mle", seed=1)
+    fitted, observed = (
+        shown(bm.plot.improvement(fit.forecast(8, sources=(), draws=1, jump_off=start))[0])[0]
+        for start in ("fitted", "observed")
+    )
+    np.testing.assert_allclose(observed, fitted, atol=1e-6)
+
+
 def test_a_fit_shows_the_past_of_its_forecast(fit, forecast):
     for past, whole in zip(bm.plot.improvement(fit), bm.plot.improvement(forecast), strict=True):
         falls, years = shown(past)
