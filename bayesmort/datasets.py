@@ -53,7 +53,7 @@ def names() -> list[str]:
     return list(_SETS)
 
 
-def simulated_scheme(lives: int = 6000, *, seed: int | None = 1) -> tuple[pd.DataFrame, pd.DataFrame]:
+def simulated_scheme(lives: int = 6000, *, seed: int | None = 2) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A made-up pension scheme for examples, whose members die at 85% of the Danish rates.
 
     Parameters
