@@ -15,6 +15,8 @@ from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
 from bayesmort.report import sentences, tables
 from bayesmort.report.longevity import Longevity
+from bayesmort.report.study import ONE_YEAR, RUN_OFF
+from bayesmort.summaries import with_error
 from bayesmort.validation import CrossValidation
 
 _WIDTH = 100
@@ -69,10 +71,15 @@ def of_book(result: BookValue, levels: Iterable[float], payments: Mapping[str, A
     money = ("{:,.0f}" if best >= 10_000 else "{:,.2f}").format
     risks = result.summary(levels).loc[["systematic", "total"] if result.value.size > 1 else ["total"]]
     risks = risks.rename({"systematic": "mortality alone", "total": "with individual deaths"})
-    shown = ["sd", *(f"{kind}_{100 * level:g}" for level in levels for kind in ("var", "es"))]
-    stressed = float(result.stressed.mean())
+    shown = {"sd": risks["sd"].map(money).tolist()}
+    for name in (f"{kind}_{100 * level:g}" for level in levels for kind in ("var", "es")):
+        shown[name] = list(map(with_error, risks[name], risks[f"mcse_{name}"]))
+    stressed, capital = float(result.stressed.mean()), result.capital(levels[-1])[["capital", "mcse"]]
+    one_year, run_off = (with_error(*capital.loc[row]) for row in (ONE_YEAR, RUN_OFF))
     notes = [
-        "var is the value at risk and es the expected shortfall; both include the best estimate.",
+        "var is the value at risk and es the expected shortfall; both include the best estimate. ± is the "
+        "error of simulation.",
+        f"Capital at {100 * levels[-1]:g}%: {one_year} over one year, and {run_off} over the run-off.",
         f"With a {result.stress_label}: {money(stressed)}"
         + (f" ({stressed / best - 1:+.1%})." if best else "."),
         *([] if result.value.size > 1 else ["The mortality has no draws, so its own risk is not measured."]),
@@ -81,7 +88,7 @@ def of_book(result: BookValue, levels: Iterable[float], payments: Mapping[str, A
         *result.notes,
     ]
     title = f"Book of {result.lives:,} {'annuity' if result.lives == 1 else 'annuities'}"
-    return _paragraph(f"{title}: best estimate {money(best)}", notes, risks[shown].map(money))
+    return _paragraph(f"{title}: best estimate {money(best)}", notes, pd.DataFrame(shown, risks.index).T)
 
 
 def of_groups(groups: pd.DataFrame) -> str:

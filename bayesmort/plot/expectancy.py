@@ -52,7 +52,7 @@ def life_expectancy(
             raise ValueError(f"age must be from {reader.ages[0]} to {reader.final_age}; got {age}.")
         yearly = _expectancies(reader, range(past[0], forecast.years.stop), age, populations)
         summaries = np.stack([fans.quantiles(draws, levels) for draws in yearly], axis=-1)
-        seen = _observed(forecast, past, age, populations, options)
+        seen = observed_expectancies(forecast, past, age, populations, options)
     # Each year's table repeats the same warning with its own figures.
     for message in {"".join(filter(str.isalpha, message)): message for message in noted}.values():
         warn(message, DataWarning)
@@ -89,7 +89,7 @@ def _expectancies(
         yield pooled(reader.life_table(qx, populations).expectancy(age), "population")
 
 
-def _observed(
+def observed_expectancies(
     forecast: Forecast, years: range, age: int, populations: list[str], options: dict[str, Any]
 ) -> np.ndarray:
     """Over (population, year); NaN where the year has a missing cell and so no table."""

@@ -69,8 +69,8 @@ def choose(data: xr.Dataset, shock_years: Collection[int] | None, given: Collect
         choices.others["The thin ages too"] = window.isel(age=np.logical_and.accumulate(seen)), shocks
     if shock_years is None and shocks:
         notes.append(
-            f"Mortality was unusually high in {_spans(shocks)}, which is taken as a shock and kept out of "
-            "the trend. To choose such years, use --shock-years or --no-shock-years."
+            f"Mortality rose unusually high during {_spans(shocks)}, so that time is taken as a shock and "
+            "kept out of the trend. To choose such years, use --shock-years or --no-shock-years."
         )
         choices.others["No shock years"] = kept, ()
     return choices

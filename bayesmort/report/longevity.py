@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -17,6 +18,7 @@ from bayesmort.data.dataset import rate_name
 from bayesmort.errors import DataError, DataWarning, Message, Option, OptionError, noting_warnings, warn
 from bayesmort.forecasting import Forecast
 from bayesmort.forecasting.options import LONGEST_HORIZON
+from bayesmort.plot.expectancy import observed_expectancies
 from bayesmort.validation.life_values import PENSION_AGE
 
 LEFT_OUT = "Life expectancy and the annuity are left out"
@@ -90,16 +92,29 @@ class Valuation:
         return Longevity(**vars(self), expectancies=pd.concat(rows), annuities=annuities, draws=draws)
 
     def by_year(self, forecast: Forecast) -> pd.DataFrame:
-        """Period life expectancy in every year, at the age valued and if possible at birth."""
+        """Period life expectancy in every year, at the age valued and if possible at birth.
+
+        Past years have their observed figure, since a structure's fit can miss it by more than its interval.
+        A year with missing cells has the fitted one.
+        """
         reader = SurfaceReader(forecast.rate_surface(), **self.table_options)
         ages = sorted({self.age, *{0} & {reader.ages[0]}})
-        years, labels, rows = reader.surface.years, reader.known_populations, []
+        labels, rows = reader.known_populations, []
+        past, options = range(reader.surface.years[0], forecast.years[0]), dict(self.table_options)
         with noting_warnings(hold=True):  # The tables of `value` have given these.
-            for year, qx in zip(years, reader.periods(years, ages[0], labels), strict=True):
-                table = reader.life_table(qx, labels)
-                rows += [
-                    _led_by(risk_table(table.expectancy(age), ()), {"year": year, "age": age}) for age in ages
-                ]
+            seen = {age: observed_expectancies(forecast, past, age, labels, options) for age in ages}
+            future = reader.periods(forecast.years, ages[0], labels)
+            for at, year in enumerate(reader.surface.years):
+                if year in past and np.isfinite([each[:, at] for each in seen.values()]).all():
+                    source, index = "observed", pd.Index(labels, name="population")
+                    tables = [pd.DataFrame({"mean": seen[age][:, at]}, index) for age in ages]
+                else:
+                    source = "fitted" if year in past else "forecast"
+                    rates = reader.periods(range(year, year + 1), ages[0], labels) if year in past else future
+                    table = reader.life_table(next(rates), labels)
+                    tables = [risk_table(table.expectancy(age), ()) for age in ages]
+                for age, each in zip(ages, tables, strict=True):
+                    rows.append(_led_by(each, {"year": year, "age": age, "source": source}))
         return pd.concat(rows)
 
     def means(self, forecast: Forecast) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from bayesmort.report.layout import Section, figure, page
 from bayesmort.report.longevity import Longevity
 from bayesmort.validation import CrossValidation
 
+_MAX_TILES = 4
 _VALUES_TESTED = (
     "The table scores each test year's period life expectancy, and an annuity at 2% that one cohort draws "
     "during the test years. Errors in one fold move together, so these are fewer trials than they seem. "
@@ -51,14 +52,27 @@ def render(findings: Findings, warnings: Callable[[], Sequence[str]]) -> str:
         _forecast(findings),
         *_validation(findings),
         _convergence(findings.fit),
+        _data(findings),
     ]
     fit, labels = findings.fit, findings.fit.data["population"].values.tolist()
     subject = (
         f"{names.in_text(sentences.subject(fit.data), labels)}. The {names.model(fit.model.name)} model, "
         f"fitted by {names.method(fit.method)}."
     )
-    sections = [*(_in_lay_words(section, labels) for section in sections), _data(findings)]
-    return page("Mortality forecast", subject, sections, warnings(), findings.command)
+    sections = [_in_lay_words(section, labels) for section in sections]
+    headline = _headline(findings.values)
+    return page("Mortality forecast", subject, sections, warnings(), findings.command, headline=headline)
+
+
+def _headline(values: Longevity | None) -> list[tuple[str, str, str]]:
+    if values is None or len(values.annuities) > _MAX_TILES:
+        return []
+    cohort = values.expectancies.query("basis == 'cohort'")["mean"]
+    remark = f"left to live at age {values.age} in {values.year}. An annuity of 1 a year is worth"
+    return [
+        (names.population(label), f"{cohort[label]:.1f} years", f"{remark} {annuity:.2f}.")
+        for label, annuity in values.annuities["mean"].items()
+    ]
 
 
 def _in_lay_words(section: Section, labels: Sequence[str]) -> Section:
@@ -164,7 +178,7 @@ def _validation(findings: Findings) -> list[Section]:
         return [Section("Models compared", "Nothing was cross-validated, so the forecast is untested.")]
     used, values = findings.used, tables.value_scores(cv)
     years = len(cv.folds[0].test)
-    notes = "The test fits gave these warnings. They bear on the comparison, and not on the values above."
+    notes = "These notes on the test fits bear on the comparison, and not on the values above."
     return [
         Section(
             "Models compared",

@@ -18,9 +18,10 @@ from bayesmort.validation.life_values import PENSION_AGE
 _SOURCES = {
     "parameters": "the fitted parameters",
     "drift": "the pace of improvement",
-    "shocks": "future shocks",
+    "shocks": "year-to-year chance",
     "misfit": "the model's misfit",
 }
+_STARTS = {"the filtered rates": "the latest rates, less their chance variation"}
 # Coverage is judged by how many more, or fewer, rates fall outside an interval than should.
 _TOO_MANY_MISSES, _TOO_FEW_MISSES = 1.6, 0.4
 
@@ -113,7 +114,14 @@ def forecast(forecast: Forecast) -> str:
 
 
 def assumptions(forecast: Forecast) -> list[str]:
-    return [f"{name.capitalize()}: {words}." for name, words in forecast.assumptions.items()]
+    return [f"{name}: {words}" for name, words in assumed(forecast).items()]
+
+
+def assumed(forecast: Forecast) -> dict[str, str]:
+    """What a forecast assumes, by name."""
+    return {
+        name.capitalize(): f"{_STARTS.get(words, words)}." for name, words in forecast.assumptions.items()
+    }
 
 
 def improvement(forecast: Forecast) -> str:
@@ -136,7 +144,7 @@ def expectancy(values: Longevity) -> str:
     table = values.expectancies
     cohort = table.loc[table["basis"] == "cohort", "mean"]
     years = _range(cohort, " years")
-    return f"Those aged {values.age} at the start of {values.year} can expect to live another {years}."
+    return f"For those aged {values.age} at the start of {values.year}, life expectancy is {years}."
 
 
 def annuity(values: Longevity) -> str:

@@ -10,16 +10,15 @@ from bayesmort import plot
 from bayesmort.experience import Scheme
 from bayesmort.report import names
 from bayesmort.report.layout import Section, figure, page
-from bayesmort.report.study import Study
-from bayesmort.summaries import error_of_mean, rounded, with_error
+from bayesmort.report.study import ONE_YEAR, RUN_OFF, Study
+from bayesmort.summaries import error_of_mean, rounded
 
-_ONE_YEAR, _RUN_OFF = "one year, with individual deaths", "run-off, with individual deaths"
 _RISKS = {
-    _ONE_YEAR: "Over one year",
+    ONE_YEAR: "Over one year",
     "one year": "– without individual chance",
     "one year: deaths": "– the year's death rates alone",
     "one year: revision": "– a revised forecast alone",
-    _RUN_OFF: "Over the whole run-off",
+    RUN_OFF: "Over the whole run-off",
     "run-off": "– without individual chance",
 }
 _SOURCES = {
@@ -28,8 +27,12 @@ _SOURCES = {
     "basis": "The scheme drifting from its reference",
     "individual": "The chance of who dies when",
 }
+_STANDARD_STRESS = 0.2
 _MAX_ROWS = 40
 _PERIOD = 10  # years of payments in a row
+_LAST_SHARE = 0.99  # the last row of payments takes in all after this share of them
+_LARGE_BOOK = 1e7  # from this best estimate on, amounts are in millions
+_FIGURES = 4  # significant ones, in the best estimate
 
 
 def render(study: Study, warnings: Callable[[], Sequence[str]]) -> str:
@@ -38,6 +41,7 @@ def render(study: Study, warnings: Callable[[], Sequence[str]]) -> str:
     sections = [
         *_best_estimate(study),
         *_capital(study),
+        *_hedges(study),
         _cash_flows(study),
         _experience(study.scheme),
         *_sensitivities(study),
@@ -50,7 +54,8 @@ def render(study: Study, warnings: Callable[[], Sequence[str]]) -> str:
     members = f"{result.lives:,} {'member' if result.lives == 1 else 'members'}"
     return page(
         study.title,
-        f"The value and longevity risk of the benefits of {members}, in the currency of the member file.",
+        f"The value and longevity risk of the benefits of {members}. {study.day} Amounts are in the currency "
+        f"of the member file{', and m stands for millions' * (result.best_estimate >= _LARGE_BOOK)}.",
         sections,
         warnings(),
         study.command,
@@ -62,38 +67,38 @@ def render(study: Study, warnings: Callable[[], Sequence[str]]) -> str:
 def _headline(study: Study) -> list[tuple[str, str, str]]:
     result, level = study.result, f" at {100 * study.level:g}%"
     chance = "" if result.value.size > 1 else ", from individual chance alone"
-    tiles = [("Best estimate", _money(result.best_estimate), "The expected present value")]
+    tiles = [("Best estimate", _money(study, result.best_estimate), "The expected present value")]
     for row, name, scope in (
-        (_ONE_YEAR, "One-year capital", level + chance),
-        (_RUN_OFF, "Run-off capital", level + chance),
-        ("stress", result.stress_label, ""),
+        (ONE_YEAR, "One-year capital", level + chance),
+        (RUN_OFF, "Run-off capital", level + chance),
+        ("stress", f"A {result.stress_label}", ""),
     ):
         capital, error = study.capital.loc[row, ["capital", "mcse"]]
         if np.isfinite(capital):
             share = _share(study, capital, error)
-            tiles.append((name, rounded(capital, error), f"{share} of the best estimate{scope}"))
+            tiles.append((name, _money(study, capital, error), f"{share} of the best estimate{scope}"))
     return tiles
 
 
 def _best_estimate(study: Study) -> list[Section]:
-    result, best = study.result, study.result.best_estimate
-    lead = f"The benefits have an expected present value of {_money(best)}."
+    result, best, money = study.result, study.result.best_estimate, partial(_money, study)
+    lead = f"The benefits have an expected present value of {_money(study, best)}."
     if best:
         lead += f" Weighted by their value, the payments fall due in {result.duration:.1f} years on average."
     draws = result.value.values.ravel()
     note = "A spouse's pension counts with the member's."
     if draws.size > 1:
         error = float(error_of_mean(draws))
-        note += f" The value is the mean of {draws.size:,} simulated futures, with a simulation error of "
-        note += f"{rounded(error, error)}."
+        note += f" The value is the mean of {draws.size:,} simulated futures, {rounded(best, 0)}, with a "
+        note += f"simulation error of {rounded(error, error)}."
     values = result.by_population.to_series().groupby("population", sort=False).mean()
-    table = {"best estimate": values.map(_money), "share": values.map(partial(_share, study))}
+    table = {"best estimate": values.map(money), "share": values.map(partial(_share, study))}
     sections = [Section("Best estimate", lead, table=_table(table, "population"), note=note)]
     if (groups := study.groups) is not None:
         columns = {
             "members": groups["lives"].map("{:,}".format),
-            "pensions a year": groups["amount"].map(_money),
-            "best estimate": groups["value"].map(_money),
+            "pensions a year": groups["amount"].map(money),
+            "best estimate": groups["value"].map(money),
         }
         name = " and ".join(map(str, groups.index.names))
         more = f"The workbook has all {len(groups):,} groups." if len(groups) > _MAX_ROWS else ""
@@ -107,7 +112,10 @@ def _capital(study: Study) -> list[Section]:
     rows = rows.iloc[study.capital.index.get_indexer([*_RISKS, "stress"])].dropna(subset="capital")
     pairs = rows[["capital", "mcse"]].to_numpy()
     table = pd.DataFrame(
-        {"capital": [with_error(*pair) for pair in pairs], "share": [_share(study, *pair) for pair in pairs]},
+        {
+            "capital": [_with_error(study, *pair) for pair in pairs],
+            "share": [_share(study, *pair) for pair in pairs],
+        },
         rows.index.rename("risk"),
     )
     lead = (
@@ -115,16 +123,22 @@ def _capital(study: Study) -> list[Section]:
         "figure covers what the next year can bring: fewer deaths, and a forecast that is revised in their "
         "light. The run-off figure covers everything until the last pension is paid."
     )
+    if result.stress == _STANDARD_STRESS:
+        lead += f" A {result.stress_label} is the standard test of Solvency II."
     if result.value.size == 1:
         lead += (
             " The mortality here is fixed, so both hold only the chance of who dies when. The risk that the "
             "mortality itself is wrong is not measured, and in a large scheme it is the greater risk."
         )
+    elif study.scheme and not study.variance.loc["trend", "variance"]:
+        lead += " Improvement follows a fixed table here, so the risk that it will be faster is not measured."
     note = (
-        "The ± is the standard error of the simulation, which more draws would lower. The parts do not add "
-        "up, because they seldom go badly together. Interest, inflation and the choice of model are taken as "
-        "certain."
+        "The parts do not add up, because they seldom go badly together. Interest, inflation and the choice "
+        "of model are taken as certain. The ± is the standard error of the simulation."
     )
+    needed = study.capital.loc[[ONE_YEAR, RUN_OFF], "draws_needed"].max()
+    if 1 < result.value.size < needed:
+        note += f" About {needed:,.0f} simulated futures would bring it down to 5% of the capital."
     draw = partial(plot.value, result, level=study.level, title="The cost over the whole run-off")
     figures = [figure("The distribution of the cost over the run-off", draw)]
     sections = [Section("Capital", lead, table=table, note=note, figures=figures)]
@@ -137,16 +151,43 @@ def _capital(study: Study) -> list[Section]:
     return sections
 
 
+def _hedges(study: Study) -> list[Section]:
+    if not study.hedges:
+        return []
+    effects = pd.DataFrame({name: each.effect.loc["total"] for name, each in study.hedges.items()}).T
+    costs = pd.Series({name: each.instruments["cost"].sum() for name, each in study.hedges.items()})
+    pairs = effects[["hedged_capital", "mcse_hedged_capital"]].to_numpy()
+    left = [_with_error(study, capital, error) if capital else "none" for capital, error in pairs]
+    columns = {
+        "variance removed": effects["variance_reduction"].map("{:z.0%}".format),
+        "run-off capital left": pd.Series(left, costs.index),
+        "risk margin": costs.map(partial(_share, study)),
+    }
+    lead = (
+        "In a longevity swap the scheme pays fixed amounts, and receives amounts that rise if people live "
+        "longer. A swap on its own members removes all the risk above. Swaps on an index remove only the "
+        "part that the scheme shares with the whole population."
+    )
+    note = (
+        "The risk margin is what the other side might charge, as a share of the best estimate. It is an "
+        "illustration, and not a quote. Expenses and the risk of default are left out. The workbook lists "
+        "the contracts."
+    )
+    return [Section("What a hedge would remove", lead, table=_table(columns, "hedge"), note=note)]
+
+
 def _cash_flows(study: Study) -> Section:
     flows = study.result.cash_flows
     means = flows.mean([dim for dim in flows.dims if dim != "year"]).to_series()
-    periods = [means.iloc[start : start + _PERIOD] for start in range(0, len(means), _PERIOD)]
+    last = int((means.cumsum() < _LAST_SHARE * means.sum()).sum()) // _PERIOD * _PERIOD
+    periods = [*(means.iloc[start : start + _PERIOD] for start in range(0, last, _PERIOD)), means.iloc[last:]]
+    money = partial(_money, study)
     sums = pd.Series({f"{each.index[0]} to {each.index[-1]}": each.sum() for each in periods})
     return Section(
         "Cash flows",
-        f"The payments are expected to be {_money(means.iloc[0])} in the first year, and to be highest in "
-        f"{means.idxmax()}. They come to {_money(means.sum())} in all, before discounting.",
-        table=_table({"expected payments": sums.map(_money)}, "years"),
+        f"The payments are expected to be {money(means.iloc[0])} in the first year, and to be highest in "
+        f"{means.idxmax()}. They come to {money(means.sum())} in all, before discounting.",
+        table=_table({"expected payments": sums.map(money)}, "years"),
         figures=[figure("The expected payments in each year", partial(plot.cash_flows, study.result))],
     )
 
@@ -162,7 +203,7 @@ def _experience(scheme: Scheme | None) -> Section:
     rows = scheme.actual_to_expected("population")
     columns = {name: rows[name].map("{:,.0f}".format) for name in ("actual", "expected")}
     columns["ratio"] = rows.apply("{0.ratio:.0%} ({0.lower:.0%} to {0.upper:.0%})".format, axis=1)
-    weighted = " Each death is weighted by its pension." if "dispersion" in scheme.data else ""
+    weighted = " Each death is weighted by its pension." if (scheme.data["dispersion"] != 1).any() else ""
     return Section(
         "Experience",
         f"From {years[0]} to {years[-1]}, the scheme's deaths were {whole['ratio']:.0%} of those expected on "
@@ -178,7 +219,7 @@ def _sensitivities(study: Study) -> list[Section]:
     def table(values: pd.Series, errors: np.ndarray, name: str) -> pd.DataFrame:
         changes = values - study.result.best_estimate
         shown = [
-            f"{'+' * (each > 0)}{rounded(each, error)}" for each, error in zip(changes, errors, strict=True)
+            "+" * (each > 0) + _money(study, each, error) for each, error in zip(changes, errors, strict=True)
         ]
         columns = {"change": pd.Series(shown, values.index), "share": changes.map(partial(_share, study))}
         return _table(columns, name)
@@ -203,8 +244,27 @@ def _sensitivities(study: Study) -> list[Section]:
     return [*sections, Section(title, lead, table=table(shifted, np.zeros(len(shifted)), "interest"))]
 
 
-def _money(value: float) -> str:
-    return f"{value:z,.{0 if abs(value) >= 1000 else 2}f}"
+def _money(study: Study, value: float, error: float = 0) -> str:
+    """An amount in the page's one unit, no finer than its error or the best estimate's leading figures."""
+    best, (unit, suffix) = study.result.best_estimate, _unit(study)
+    # A small part of a large book keeps two figures of its own.
+    finest = min(_last_place(best, _FIGURES), _last_place(value or best, 2))
+    return rounded(value / unit, max(finest, error) / unit) + suffix
+
+
+def _last_place(value: float, figures: int) -> float:
+    return 10.0 ** (np.floor(np.log10(abs(value) or 1)) + 1 - figures)
+
+
+def _with_error(study: Study, value: float, error: float) -> str:
+    if not error > 0:
+        return _money(study, value)
+    unit, suffix = _unit(study)
+    return " ± ".join(rounded(each / unit, error / unit) + suffix for each in (value, error))
+
+
+def _unit(study: Study) -> tuple[float, str]:
+    return (1e6, "m") if study.result.best_estimate >= _LARGE_BOOK else (1, "")
 
 
 def _share(study: Study, value: float, error: float = 0) -> str:

@@ -64,8 +64,8 @@ def sensitivity(table: pd.DataFrame, column: str) -> pd.DataFrame:
 
 
 def at_birth(by_year: pd.DataFrame, years: list[int]) -> pd.DataFrame:
-    rows = by_year[by_year["age"] == 0]
-    return pd.DataFrame({f"period {year}": _intervals(rows[rows["year"] == year]) for year in years})
+    groups = by_year[(by_year["age"] == 0) & by_year["year"].isin(years)].groupby(["year", "source"])
+    return pd.DataFrame({f"{year}, {source}": _intervals(rows) for (year, source), rows in groups})
 
 
 def longevity(values: Longevity) -> pd.DataFrame:

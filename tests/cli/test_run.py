@@ -172,7 +172,11 @@ def test_a_run_through_the_pandemic_says_what_it_chose_and_what_depends_on_it(cl
     assert yearly.index.unique().tolist() == list(range(2007, 2053))
     expected = fit.forecast(30).period(2040).expectancy(65).mean(["chain", "draw"])
     np.testing.assert_allclose(yearly.loc[2040, "mean"], expected)
-    assert "Denmark (men)" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    observed = fit.forecast(30).period(2020, past="observed").expectancy(65).mean(["chain", "draw"])
+    np.testing.assert_allclose(yearly.loc[2020, "mean"], observed)
+    assert yearly.loc[[2022, 2023], "source"].unique().tolist() == ["observed", "forecast"]
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Denmark (men)" in page
 
 
 @pytest.mark.parametrize(

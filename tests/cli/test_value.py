@@ -33,7 +33,8 @@ def test_a_member_file_is_valued_and_its_members_are_written_only_on_request(cli
     printed = cli("value", book, saved_fit, options, curve, "--day-first --by Section --out", out).out
     assert "Works" in printed
     np.testing.assert_allclose(pd.read_csv(out / "value_by_group.csv")["value"], expected.by_member)
-    assert not any("B2" in path.read_text() for path in out.iterdir() if path.suffix != ".png")
+    assert not any("B2" in path.read_text() for path in out.iterdir() if path.suffix in (".csv", ".txt"))
+    assert "Members" not in pd.ExcelFile(out / "value.xlsx", engine="openpyxl").sheet_names
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import bayesmort as bm
+from bayesmort.summaries import with_error
 
 FORMULA, MARKUP = '=HYPERLINK("x")', "<script>alert(1)</script>"
 MEMBERS = pd.DataFrame(
@@ -23,9 +24,10 @@ def book(tmp_path):
 
 
 def sheets(out):
-    return pd.read_excel(out / "value.xlsx", sheet_name=None, header=3, index_col=0)
+    return pd.read_excel(out / "value.xlsx", sheet_name=None, header=3, index_col=0, engine="openpyxl")
 
 
+@pytest.mark.filterwarnings("ignore:50 draws are too few")
 def test_the_page_and_the_workbook_hold_the_valuation_and_keep_text_as_text(cli, book, saved_fit, tmp_path):
     out, other = tmp_path / "out", ["--compare", f"Official={TABLES.replace(' ', ',')}", "--title", MARKUP]
     ran = cli("value", book, saved_fit, "--interest 0.03 --draws 50 --by Section --out", out, other)
@@ -43,6 +45,12 @@ def test_the_page_and_the_workbook_hold_the_valuation_and_keep_text_as_text(cli,
     assert tables["Sensitivities"].loc["Mortality 10% lower", "change"] > 0
     assert tables["Cash flows"]["mean"].iloc[0] == pytest.approx(21_000)
     assert f"{result.best_estimate:,.0f}" in page
+    assert "Valued at the start of 2013." in page
+    assert tables["Hedges"]["hedged_capital"].tolist() == pytest.approx(
+        [result.hedge().effect.loc["total", "hedged_capital"], 0]
+    )
+    capital = result.capital().loc["run-off, with individual deaths", ["capital", "mcse"]]
+    assert all(with_error(*capital) in " ".join(text.split()) for text in (page, ran.out))
     assert page.index("too few") < page.index("Best estimate")
     assert hashlib.sha256(book.read_bytes()).hexdigest() in page
 
@@ -69,6 +77,24 @@ def test_a_fixed_table_claims_no_systematic_risk_and_its_command_reproduces_it(c
     assert "from individual chance alone" in (out / "value.html").read_text(encoding="utf-8")
     assert cli(shlex.split(first["Reproduce"].loc["Command", "value"])[1:]).status == 0
     pd.testing.assert_frame_equal(sheets(out)["Capital"], first["Capital"])
+
+
+@pytest.mark.slow
+def test_a_scheme_is_reported_in_millions_with_its_own_loading_and_weights(cli, small, saved_fit, tmp_path):
+    experience = small[["deaths", "exposure"]].isel(year=slice(-4, None))
+    scheme = bm.fit_experience(experience, bm.load(saved_fit).forecast(25, draws=50), seed=1, progress=False)
+    MEMBERS.assign(amount=5e7).to_csv(book := tmp_path / "large.csv", index=False)
+    scheme.save(tmp_path / "scheme.nc")
+    (loaded := scheme.forecast.with_loading(-0.1)).save(tmp_path / "loaded.nc")
+    pages = []
+    for name in ("scheme.nc", "loaded.nc"):
+        ran = cli("value", book, tmp_path / name, "--interest 0.03 --no-sensitivities --out", tmp_path)
+        assert ran.status == 0, ran.err
+        pages.append((tmp_path / "value.html").read_text(encoding="utf-8"))
+    assert "actual" in pages[0]
+    assert "weighted by its pension" not in pages[0]
+    assert "Loading: -10%" in pages[1]
+    assert f"<strong>{bm.value_book(book, loaded, 0.03).best_estimate / 1e6:,.0f}m<" in pages[1]
 
 
 def test_flags_of_the_report_need_a_folder(cli, book):

@@ -154,7 +154,7 @@ def _validate(
         if warning not in notes:
             terminal.warn(warning)
     if notes:
-        terminal.show("  Some test fits gave warnings of their own. They are in folds.csv.")
+        terminal.show("  Notes on the test fits are in folds.csv.")
     return cv
 
 

@@ -25,9 +25,10 @@ from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
 from bayesmort.report import names, sentences
 from bayesmort.report.longevity import last_age_read
-from bayesmort.report.study import Study, sheets
+from bayesmort.report.study import Study, sheets, usual_hedges
 from bayesmort.report.study_page import render
 from bayesmort.report.workbook import write_workbook
+from bayesmort.validation.life_values import PENSION_AGE
 
 _FILES = (
     "value.html",
@@ -89,10 +90,12 @@ def _value(args: Namespace, terminal: Terminal, client: Any) -> None:
         bases |= {name: _other(args, name, words, terminal) for name, words in compared.items()}
         study = Study(
             title=args.title or "Valuation report",
+            day=_day(result),
             result=result,
             level=max(levels),
             capital=result.capital(max(levels)),
             variance=result.variance_split(),
+            hedges=usual_hedges(result, max(levels)),
             sensitivities=compare_bases(args.book, bases, **options) if len(bases) > 1 else None,
             scheme=loaded if isinstance(loaded, Scheme) else None,
             groups=groups,
@@ -152,9 +155,30 @@ def _other(args: Namespace, name: str, words: list[str], terminal: Terminal) -> 
     return read_tables(words, "The MORTALITY of --compare", terminal)
 
 
+def _day(result: BookValue) -> str:
+    return next((note for note in result.notes if note.startswith("Valued ")), "")
+
+
+def _life_expectancy(args: Namespace, forecast: Forecast, result: BookValue) -> dict[str, str]:
+    """The figure by which a board knows a basis, if the forecast reaches that far."""
+    year = int(result.cash_flows["year"][0])
+    try:
+        with noting_warnings(hold=True):  # the valuation has given them
+            cohort = forecast.cohort(
+                year - PENSION_AGE, from_age=PENSION_AGE, **given(args, *flags.LIFE_TABLE)
+            )
+            draws: Any = cohort.expectancy(PENSION_AGE)
+    except ValueError:
+        return {}
+    means = draws.mean(["chain", "draw"]).to_series().filter(result.by_population["population"].values)
+    listed = "; ".join(f"{names.population(label)} {years:.1f}" for label, years in means.items())
+    said = f"At age {PENSION_AGE} in {year}, in years and with future improvement: {listed}."
+    return {"Life expectancy": said} if listed else {}
+
+
 def _assumptions(args: Namespace, source: Any, result: BookValue, payments: dict[str, Any]) -> dict[str, str]:
     stated = {
-        "Members": " ".join(result.notes) or "Read as they stand.",
+        "Members": " ".join(note for note in result.notes if note != _day(result)) or "Read as they stand.",
         "Payments": f"{sentences.payments(payments)} A member's own terms in the file come first.",
     }
     if not isinstance(source, Forecast):
@@ -164,14 +188,15 @@ def _assumptions(args: Namespace, source: Any, result: BookValue, payments: dict
     if isinstance(forecast, Forecast):
         subject = names.in_text(sentences.subject(forecast.data), forecast.data["population"].values)
         stated["Mortality"] = f"The {models} model, fitted to {subject}. {sentences.forecast(forecast)}"
-        stated |= {name.capitalize(): text for name, text in forecast.assumptions.items()}
     else:
         stated["Mortality"] = f"{models}, taken as certain."
+    stated |= sentences.assumed(source)
     if forecast is not source:
         stated["The scheme"] = "Its mortality is a multiple of the above, fitted to its own deaths."
     closure = "a linear run-off" if args.closure == "linear" else "a Kannisto curve"
     last = last_age_read(source.data, args.last_age)
-    return stated | {"The oldest ages": f"Above {last}, mortality follows {closure}."}
+    stated["The oldest ages"] = f"Above {last}, mortality follows {closure}."
+    return stated | _life_expectancy(args, source, result)
 
 
 def _digest(path: Path) -> str:
