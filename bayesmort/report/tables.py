@@ -59,7 +59,7 @@ def sensitivity(table: pd.DataFrame, column: str) -> pd.DataFrame:
     wide = pd.DataFrame(
         {basis: rows.droplevel("basis") for basis, rows in table[column].groupby("basis", sort=False)}
     ).T
-    changes = (wide / wide.iloc[0] - 1).iloc[1:].map(" ({:+.1%})".format)
+    changes = (wide / wide.iloc[0] - 1).iloc[1:].map(" ({:+z.1%})".format)
     return wide.map("{:.2f}".format) + changes.reindex(wide.index, fill_value="")
 
 
