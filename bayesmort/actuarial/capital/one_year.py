@@ -82,7 +82,9 @@ def _summaries(rates: np.ndarray, observed: np.ndarray) -> np.ndarray:
     They are principal components, chosen without looking at the value, so their chance fit to it is known.
     """
     mean, variance = rates.mean(axis=0), observed.var(axis=0)
-    weights = np.divide(mean, variance, out=np.zeros(mean.shape), where=np.ptp(rates, axis=0) > 0)
+    # A cell with a few days of exposure may have no death in any draw.
+    informative = (np.ptp(rates, axis=0) > 0) & (np.ptp(observed, axis=0) > 0)
+    weights = np.divide(mean, variance, out=np.zeros(mean.shape), where=informative)
     bands = np.unique(np.linspace(0, rates.shape[2], _AGE_BANDS, endpoint=False).astype(int))
     signal, data = (
         np.add.reduceat((each - each.mean(axis=0)) * weights, bands, axis=2).reshape(len(rates), -1)

@@ -34,6 +34,13 @@ def test_the_draws_agree_with_the_exact_update(walks, man):
     xr.testing.assert_allclose(parts, seen)
 
 
+def test_an_age_without_a_death_in_any_draw_does_not_hide_what_the_others_show(walks, man):
+    forecast = walks.forecast(walks.path(400, LEVEL, DRIFT, STEP), NOISE)
+    whole = value_book(man, forecast, 0.03).one_year()
+    forecast.predictive = forecast.predictive.where(forecast.predictive["age"] > 60, 0)
+    assert float(xr.corr(value_book(man, forecast, 0.03).one_year(), whole)) > 0.97
+
+
 def test_the_first_year_deaths_match_a_revaluation_for_every_benefit(walks):
     book = pd.DataFrame(
         {
