@@ -1,6 +1,6 @@
 """The one summary of draws: mean, quantiles, equal-tailed intervals, tail measures and their errors."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from scipy.special import bdtr, ndtr, ndtri
@@ -17,22 +17,39 @@ def level_label(level: float) -> str:
 
 def quantiles(ordered: np.ndarray, probabilities: Sequence[float] | np.ndarray) -> np.ndarray:
     """Quantiles, along a new last axis, of draws that are sorted along the last axis. NaN if any draw is."""
-    place = np.asarray(probabilities) * (ordered.shape[-1] - 1)
-    below = np.floor(place).astype(int)
-    lower, upper = ordered[..., below], ordered[..., np.minimum(below + 1, ordered.shape[-1] - 1)]
-    return np.where(np.isnan(ordered[..., -1:]), np.nan, lower + (upper - lower) * (place - below))
+    below, above, share = _neighbours(ordered.shape[-1], probabilities)
+    lower, upper = ordered[..., below], ordered[..., above]
+    return np.where(np.isnan(ordered[..., -1:]), np.nan, lower + (upper - lower) * share)
 
 
-def describe(draws: np.ndarray, levels: Iterable[float]) -> dict[str, np.ndarray]:
-    """The mean, the median, and each level's lower and upper limit, of draws along the first axis."""
-    ordered = np.moveaxis(draws, 0, -1).copy()
-    ordered.sort()
+def describe(
+    draws: np.ndarray, levels: Iterable[float], select: Callable[..., np.ndarray] | None = None
+) -> dict[str, np.ndarray]:
+    """The mean, the median, and each level's lower and upper limit, of draws along the first axis.
+
+    `select(rows, ranks)` may give the order statistics of each row, in place of a full sort.
+    """
     wanted = {"median": 0.5}
     for level in levels:
         label = level_label(level)
         wanted |= {f"lower_{label}": (1 - level) / 2, f"upper_{label}": (1 + level) / 2}
-    values = np.moveaxis(quantiles(ordered, list(wanted.values())), -1, 0)
-    return {"mean": ordered.mean(-1), **dict(zip(wanted, values, strict=True))}
+    rows, probabilities = np.ascontiguousarray(np.moveaxis(draws, 0, -1)), list(wanted.values())
+    mean = rows.mean(-1)
+    if select is None or not np.isfinite(mean).all():
+        values = quantiles(np.sort(rows), probabilities)
+    else:
+        below, above, share = _neighbours(len(draws), probabilities)
+        ranks, places = np.unique([*below, *above], return_inverse=True)
+        lower, upper = np.hsplit(select(rows.reshape(-1, len(draws)), ranks)[:, places], 2)
+        values = (lower + (upper - lower) * share).reshape(*mean.shape, -1)
+    return {"mean": mean, **dict(zip(wanted, np.moveaxis(values, -1, 0), strict=True))}
+
+
+def _neighbours(count: int, probabilities: Sequence[float] | np.ndarray) -> tuple[np.ndarray, ...]:
+    """The ranks on either side of each quantile, and its share of the way between them."""
+    place = np.asarray(probabilities) * (count - 1)
+    below = np.floor(place).astype(int)
+    return below, np.minimum(below + 1, count - 1), place - below
 
 
 def risk_measures(

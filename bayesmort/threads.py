@@ -1,4 +1,4 @@
-"""Keeping the numerical libraries to one thread.
+"""Threads of our own, and keeping the numerical libraries to one each.
 
 The matrices here are too small to gain from more, chains and folds already fill the cores, and sums
 that are split among threads would make the draws depend on the machine.
@@ -6,7 +6,8 @@ that are split among threads would make the draws depend on the machine.
 
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
@@ -33,3 +34,16 @@ def one_thread() -> Iterator[None]:
         with _lock:
             if (limits := _held.pop()) is not None:
                 limits.restore_original_limits()
+
+
+@contextmanager
+def thread_map(cores: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    """A `map` on so many threads."""
+    if cores == 1:
+        yield map
+        return
+    pool = ThreadPoolExecutor(cores)
+    try:
+        yield pool.map
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -17,6 +17,7 @@ import bayesmort as bm
 
 STRUCTURES = ["additive", "multiplicative", "cfm", "joint-k", "acfm"]
 DRAWS = ["chain", "draw"]
+COUNTRIES = ["AUT", "BEL", "CZE", "DNK", "ESP", "FRATNP", "HUN", "LTU", "LUX", "NLD", "POL", "SWE", "USA"]
 
 
 def spain() -> xr.Dataset:
@@ -98,14 +99,41 @@ def large() -> dict[str, float]:
     return {"fit": seconds, "forecast": time.perf_counter() - start, "GB": gigabytes()}
 
 
+def countries(count: int) -> xr.Dataset:
+    """Both sexes at ages 0-99 in 1960-2019. Past the real countries, each is a copy that strays from one."""
+    real = bm.read_hmd(Path(os.environ["BAYESMORT_DATA"]) / "hmd", countries=COUNTRIES)
+    real, rng = real.sel(age=slice(0, 99), year=slice(1960, 2019)).drop_attrs(), np.random.default_rng(1)
+    found = []
+    for number in range(count):
+        own = real.isel(
+            population=real["country"].values == np.unique(real["country"])[number % len(COUNTRIES)]
+        )
+        if number >= len(COUNTRIES):
+            walk = rng.normal(0, 0.01, own.sizes["year"]).cumsum()
+            drawn = rng.poisson(own["deaths"].fillna(0).values * np.exp(walk)).astype(float)
+            own = own.assign(deaths=own["deaths"].copy(data=drawn))
+        labels = [f"country {number}_{sex}" for sex in own["sex"].values]
+        found.append(
+            own.assign_coords(population=labels, country=("population", [f"country {number}"] * len(labels)))
+        )
+    return xr.concat(found, "population", coords="minimal", compat="override")
+
+
+def many(count: str = "30") -> dict[str, float]:
+    """60 populations under `gp`: seconds for the fit, and for its 50-year forecast and summary."""
+    result, seconds = fit(countries(int(count)), "gp")
+    forecast = timed(lambda: result.forecast(50).summary())[1]
+    return {"fit": seconds, "forecast": forecast, "GB": gigabytes(), "CPU": time.process_time()}
+
+
 def copies(count: str) -> dict[str, float]:
     """The Spanish set repeated, each copy with noise of its own."""
     warm_up()
     data, rng = spain()[["qx", "weight"]].drop_attrs(), np.random.default_rng(1)
-    many = data.isel(population=np.tile(np.arange(data.sizes["population"]), int(count)))
-    many = many.assign_coords(population=[f"region {at}" for at in range(many.sizes["population"])])
-    many["qx"] = (many["qx"] * rng.lognormal(0, 0.02, many["qx"].shape)).clip(max=0.999)
-    return {"seconds": fit(many, "additive")[1], "GB": gigabytes()}
+    tiled = data.isel(population=np.tile(np.arange(data.sizes["population"]), int(count)))
+    tiled = tiled.assign_coords(population=[f"region {at}" for at in range(tiled.sizes["population"])])
+    tiled["qx"] = (tiled["qx"] * rng.lognormal(0, 0.02, tiled["qx"].shape)).clip(max=0.999)
+    return {"seconds": fit(tiled, "additive")[1], "GB": gigabytes()}
 
 
 def gp() -> dict[str, float]:

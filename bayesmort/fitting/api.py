@@ -104,7 +104,7 @@ def fit(
     cores
         The number of chains to run at once. It does not change the draws.
     progress
-        Whether NUTS shows a progress bar.
+        Whether the long steps of the fit, and of its forecasts, show a progress bar.
 
     Returns
     -------

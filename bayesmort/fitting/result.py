@@ -32,7 +32,7 @@ from bayesmort.inference.diagnostics import Diagnostics
 from bayesmort.inference.estimate import Estimate
 from bayesmort.inference.libraries import inference_data
 from bayesmort.models import Structure
-from bayesmort.models.solving import Settings
+from bayesmort.models.solving import Settings, available_cores
 
 
 class Fit(Displayed):
@@ -249,7 +249,8 @@ class Fit(Displayed):
             long_term_rate=long_term_rate,
             convergence_years=convergence_years,
         )
-        projection = Projection(self._estimate, options)
+        cores = self._settings.cores or available_cores()
+        projection = Projection(self._estimate, options, cores, self._settings.progress)
         with noting_warnings() as warnings:
             projection.check()
         return Forecast({self.model.name: projection}, options.seed, [*self.warnings, *warnings])
@@ -305,7 +306,7 @@ def fit_from_record(record: storage.Record) -> Fit:
         Estimate.from_record(record),
         Diagnostics(**saved["diagnostics"]),
         {name: record.groups[name] for name in ("sample_stats", "latent", "added") if name in record.groups},
-        Settings(**saved["sampler"]),
+        Settings(**saved["sampler"], progress=True),
         saved["seed"],
         saved["warnings"],
     )

@@ -6,6 +6,7 @@ The discrepancy has the terms of the Gaussian-process model, less what the struc
 It is a second stage: each of its draws is conditional on a draw of the structure, and does not feed back.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -63,24 +64,39 @@ class Discrepancy:
         modes = [layer.scales(layer.mode.x)[None] for layer in posteriors]
         return cls(posteriors, predictor, mean_surface(draw_terms(hierarchy, modes, None), cells))
 
-    def draw(self, count: int, structure: Surface | None, rng: np.random.Generator | None) -> xr.Dataset:
+    def draw(
+        self,
+        count: int,
+        structure: Surface | None,
+        rng: np.random.Generator | None,
+        spread: Callable[..., Any] = map,
+    ) -> xr.Dataset:
         """Draws of the terms, or means if `rng` is None, given the structure's draws or its mean."""
-        hierarchy, known = self.layers[0].hierarchy, None
-        cells, functions = hierarchy.basis.cells, hierarchy.basis.functions
-        if structure is not None:
-            known = np.empty((count, cells.shape[0], cells.shape[2], functions.shape[1]), np.float32)
-            for population in range(cells.shape[0]):
-                for at, year in enumerate(cells.years):
-                    error = structure(year, np.array([population]))[:, 0] - self.predictor[population, :, at]
-                    # An age that is never observed has only its prior, which no discrepancy can correct.
-                    known[:, population, at] = error @ (
-                        functions * cells.observed[population].any(1)[:, None]
-                    )
-        drawn = [
-            np.tile(layer.scales(layer.mode.x), (count, 1)) if rng is None else layer.approximate(count, rng)
-            for layer in self.layers
-        ]
-        return draw_terms(hierarchy, drawn, rng, known)
+        hierarchy = self.layers[0].hierarchy
+        known = None if structure is None else self._errors(structure, count, spread)
+        if rng is None:
+            drawn = [np.tile(layer.scales(layer.mode.x), (count, 1)) for layer in self.layers]
+        else:
+            streams = rng.spawn(len(self.layers))
+            drawn = list(spread(lambda layer, stream: layer.approximate(count, stream), self.layers, streams))
+        return draw_terms(hierarchy, drawn, rng, known, spread)
+
+    def _errors(self, structure: Surface, count: int, spread: Callable[..., Any]) -> np.ndarray:
+        """The structure's draws less their mean, over (draw, population, year, function)."""
+        basis = self.layers[0].hierarchy.basis
+        cells = basis.cells
+        errors = np.empty((count, cells.shape[0], cells.shape[2], basis.size), np.float32)
+
+        def fill(population: int) -> None:
+            # An age that is never observed has only its prior, which no discrepancy can correct.
+            functions = (basis.functions * cells.observed[population].any(1)[:, None]).astype(np.float32)
+            for at, year in enumerate(cells.years):
+                error = structure(year, np.array([population]))[:, 0]
+                error -= self.predictor[population, :, at]
+                errors[:, population, at] = error.astype(np.float32) @ functions
+
+        list(spread(fill, range(cells.shape[0])))
+        return errors
 
     def excess_scatter(self, structure: Surface, noise_share: np.ndarray) -> np.ndarray:
         """The part of the structure's last scatter from age to age that the discrepancy explains.

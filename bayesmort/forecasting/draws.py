@@ -11,7 +11,9 @@ from xarray.core import indexing
 
 from bayesmort.errors import check_levels
 from bayesmort.limits import check_limit
+from bayesmort.progress import progress_bar
 from bayesmort.summaries import describe
+from bayesmort.threads import thread_map
 
 # sweep(years, population indices) yields an array over (draw, population, age) for each year.
 Sweep = Callable[[range, np.ndarray], Iterator[np.ndarray]]
@@ -19,6 +21,10 @@ Sweep = Callable[[range, np.ndarray], Iterator[np.ndarray]]
 DIMS = ("chain", "draw", "population", "age", "year")
 _EAGER_VALUES = 5_000_000
 _BATCH_VALUES = 2_000_000
+# With fewer values in a year, a thread spends its time waiting for the interpreter's lock.
+_THREAD_VALUES = 100_000
+# Up to so many values are sorted sooner than the compiled selection is loaded.
+_SORTED_VALUES = 20_000_000
 
 
 class _Swept(BackendArray):
@@ -49,7 +55,7 @@ class _Swept(BackendArray):
 
 
 def batches(populations: int, values_each: int) -> list[slice]:
-    size = max(_BATCH_VALUES // values_each, 1)
+    size = max(_BATCH_VALUES // max(values_each, 1), 1)
     return [slice(first, first + size) for first in range(0, populations, size)]
 
 
@@ -73,16 +79,39 @@ def draws_array(sweep: Sweep, coords: xr.Dataset, years: range, name: str) -> xr
     return xr.DataArray(xr.Variable(DIMS, values), coords=coords.coords, name=name)
 
 
-def summarise(sweep: Sweep, coords: xr.Dataset, years: range, levels: Any) -> pd.DataFrame:
+def in_step(
+    work: Sweep, years: range, populations: np.ndarray, values_each: int, cores: int
+) -> Iterator[list]:
+    """What `work` yields in each year for blocks of the populations, each block on a thread of its own."""
+    count = max(min(cores, len(populations), len(populations) * values_each // _THREAD_VALUES), 1)
+    blocks = [work(years, block) for block in np.array_split(populations, count)]
+    # In its first year the first block builds what all of them share, so the others wait for that.
+    first = next(blocks[0])
+    with thread_map(count) as spread:
+        yield [first, *spread(next, blocks[1:])]
+        for _ in years[1:]:
+            yield list(spread(next, blocks))
+
+
+def summarise(sweep: Sweep, coords: xr.Dataset, years: range, levels: Any, cores: int) -> pd.DataFrame:
     """A row for each population, age and year."""
-    levels, sizes = check_levels(levels), coords.sizes
+    levels, sizes, select = check_levels(levels), coords.sizes, None
+    everyone, values_each = np.arange(sizes["population"]), sizes["chain"] * sizes["draw"] * sizes["age"]
+    if values_each * len(everyone) * len(years) > _SORTED_VALUES:
+        from bayesmort.forecasting.kernels import order_statistics as select
+
+    def described(span: range, populations: np.ndarray) -> Iterator[Any]:
+        return (describe(slab, levels, select) for slab in sweep(span, populations))
+
     columns: dict[str, np.ndarray] = {}
-    for batch in batches(sizes["population"], sizes["chain"] * sizes["draw"] * sizes["age"]):
-        for at, slab in enumerate(sweep(years, np.arange(sizes["population"])[batch])):
-            for name, values in describe(slab, levels).items():
-                if name not in columns:
-                    columns[name] = np.empty((sizes["population"], sizes["age"], len(years)))
-                columns[name][batch, :, at] = values
+    with progress_bar("Summarising", len(everyone) * len(years)) as advance:
+        for batch in batches(len(everyone), values_each // cores):
+            for at, blocks in enumerate(in_step(described, years, everyone[batch], values_each, cores)):
+                for name in blocks[0]:
+                    if name not in columns:
+                        columns[name] = np.empty((len(everyone), sizes["age"], len(years)))
+                    columns[name][batch, :, at] = np.concatenate([block[name] for block in blocks])
+                advance(len(everyone[batch]))
     index = pd.MultiIndex.from_product(
         [coords["population"].values, coords["age"].values, years], names=DIMS[2:]
     )

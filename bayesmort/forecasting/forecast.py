@@ -1,5 +1,6 @@
 """A forecast: draws of future rates, from one model or from a mixture of several."""
 
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property, partial
@@ -13,13 +14,15 @@ from bayesmort import actuarial, storage
 from bayesmort.data.dataset import describe_data, observed_rates, rate_name
 from bayesmort.display import Displayed, Overview
 from bayesmort.errors import check_choice, check_levels
-from bayesmort.forecasting.draws import draw_coords, draws_array, summarise
+from bayesmort.forecasting.draws import draw_coords, draws_array, in_step, summarise
 from bayesmort.forecasting.loading import Loading, loaded
 from bayesmort.forecasting.options import Options
 from bayesmort.forecasting.projection import Projection
 from bayesmort.forecasting.sources import variance_by_source
 from bayesmort.inference.estimate import Estimate
 from bayesmort.models.gp import constants
+from bayesmort.models.solving import available_cores
+from bayesmort.progress import showing
 from bayesmort.summaries import describe
 
 
@@ -52,6 +55,7 @@ class Forecast(Displayed):
         self._parts, self._saved = dict(parts), saved
         first = next(iter(self._parts.values()))
         self.data, self.years, self.sources = first.estimate.data, first.years, first.options.sources
+        self._cores, self._progress = first.cores, first.progress
         self.seed, self.warnings = seed, tuple(dict.fromkeys(warnings))
         total = sum(part.count for part in self._parts.values())
         self._coords = draw_coords(self.data, first.layout if len(self._parts) == 1 else (1, total))
@@ -170,9 +174,9 @@ class Forecast(Displayed):
         """
         check_choice("of", of, ("rates", "predictive", "indices"))
         if of != "indices":
-            return summarise(
-                partial(self._future, predictive=of == "predictive"), self._coords, self.years, levels
-            )
+            sweep = partial(self._block, predictive=of == "predictive")
+            with showing(self._progress):
+                return summarise(sweep, self._coords, self.years, levels, self._cores)
         tables = []
         for name, paths in self.indices.items():
             statistics = describe(paths.values.reshape(-1, *paths.shape[2:]), check_levels(levels))
@@ -309,6 +313,13 @@ class Forecast(Displayed):
     def _future(
         self, years: range, populations: np.ndarray, predictive: bool = False
     ) -> Iterator[np.ndarray]:
+        """Each year's rates over (draw, population, age), with the populations shared among the cores."""
+        values_each = math.prod(self._coords.sizes[dim] for dim in ("chain", "draw", "age"))
+        work, cores = partial(self._block, predictive=predictive), self._cores if self._saved is None else 1
+        for blocks in in_step(work, years, populations, values_each, cores):
+            yield blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
+
+    def _block(self, years: range, populations: np.ndarray, predictive: bool) -> Iterator[np.ndarray]:
         if self._saved is not None:
             draws = self._saved.groups["forecast"]["predictive" if predictive else "rates"].values
             for year in years:
@@ -397,6 +408,8 @@ def forecast_from_record(record: storage.Record) -> Forecast:
         saved["label"]: Projection(
             Estimate.from_record(record.part(f"part_{number}", saved)),
             Options.from_json(saved["options"], exposure),
+            available_cores(),
+            progress=True,
         )
         for number, saved in enumerate(record.settings["parts"])
     }

@@ -24,7 +24,10 @@ from bayesmort.models.gp.basis import Basis
 from bayesmort.models.gp.draws import surface_of
 from bayesmort.models.gp.future import Future
 from bayesmort.models.gp.noise import OwnMisfit, estimate_dispersion, working_data
+from bayesmort.models.gp.normals import TabulatedGenerator
 from bayesmort.models.protocol import Surface
+from bayesmort.progress import progress_bar
+from bayesmort.threads import thread_map
 
 # The checks of plausibility look at so many draws.
 _OUTLOOK_DRAWS = 200
@@ -38,13 +41,14 @@ class Paths:
     estimate: Estimate
     options: Options
     count: int
+    cores: int = 1
     includes_noise: ClassVar[bool] = False
 
     @staticmethod
-    def of(estimate: Estimate, options: Options, count: int) -> "Paths":
+    def of(estimate: Estimate, options: Options, count: int, cores: int) -> "Paths":
         kinds = {trend.kind for trend in estimate.model.trends()}
         kind = SeriesPaths if "series" in kinds else ProcessPaths if "process" in kinds else StructurePaths
-        return kind(estimate, options, count)
+        return kind(estimate, options, count, cores)
 
     def fitted(self, year: int, populations: np.ndarray) -> np.ndarray:
         """The predictor in a year of the data, as the future continues it."""
@@ -92,14 +96,18 @@ class Paths:
         dispersion = estimate_dispersion(Basis(cells), predictor, cells.dispersion(predictor)[..., 0])
         return dispersion, OwnMisfit.fit(*working_data(cells, predictor, dispersion))
 
-    def _own_misfit(self, populations: np.ndarray) -> Iterator[np.ndarray]:
+    def _departures(self, future: Future, populations: np.ndarray) -> Iterator[np.ndarray]:
+        """The change in the Gaussian terms, plus each age's own misfit, in each future year."""
         misfit, random = self._leftover[1], "misfit" in self.options.sources
-        streams = [self.options.rng(Stream.OWN, at) if random else None for at in populations]
-        paths = [
-            misfit.paths(at, self.count, rng, self._filtered)
+        streams = (TabulatedGenerator.of(self.options.rng(Stream.OWN, at)) for at in populations)
+        own = [
+            misfit.paths(at, self.count, rng if random else None, self._filtered)
             for at, rng in zip(populations, streams, strict=True)
         ]
-        return (np.stack(each, axis=1) for each in zip(*paths, strict=True))
+        for change in future.changes(populations):
+            for column, path in zip(np.moveaxis(change, 0, -1), own, strict=True):
+                column += next(path)
+            yield change
 
     def _member_stream(self, member: int) -> np.random.Generator:
         return self.options.rng(Stream.MEMBER, member)
@@ -143,8 +151,9 @@ class StructurePaths(Paths):
             else None
         )
         rng = self.options.rng(Stream.DISCREPANCY) if random else None
-        discrepancy = Discrepancy.of(self.estimate)
-        terms = discrepancy.draw(self.count if random or given else 1, given, rng)
+        with progress_bar("Fitting the misfit"), thread_map(self.cores) as spread:
+            discrepancy = Discrepancy.of(self.estimate)
+            terms = discrepancy.draw(self.count if random or given else 1, given, rng, spread)
         surface, everyone = surface_of(terms, cells), np.arange(cells.shape[0])
         years = {int(cells.years[-1]), *self.estimate.shock_years, *self.estimate.run_off_years}
         start = {year: surface(year, everyone).astype(np.float32) for year in years}
@@ -172,12 +181,13 @@ class StructurePaths(Paths):
             yield from (self._structure(last + ahead, populations) for ahead in counting(1))
             return
         known, future = self._discrepancy
-        start, smoothing = known[last][:, populations], self._smoothing[populations].astype(np.float32)
-        for ahead, change, own in zip(
-            counting(1), future.changes(populations), self._own_misfit(populations)
-        ):
-            departure = start + change + own + smoothing * np.float32(long_run.smoothed_years(ahead))
-            yield self._structure(last + ahead, populations) + departure
+        start, smoothing = _draws_together(known[last][:, populations]), self._smoothing[populations]
+        for ahead, departure in enumerate(self._departures(future, populations), 1):
+            departure += start
+            departure += (smoothing * long_run.smoothed_years(ahead)).astype(np.float32)
+            total = self._structure(last + ahead, populations)
+            total += departure
+            yield total
 
     def outlook(self) -> np.ndarray:
         cells, horizon = self.estimate.cells, self.options.horizon
@@ -250,12 +260,11 @@ class ProcessPaths(Paths):
         return surface_of(self._terms, self.estimate.cells)(year, populations)
 
     def future(self, populations: np.ndarray) -> Iterator[np.ndarray]:
-        start, basis = self.fitted(self.estimate.cells.years[-1], populations), self._future.basis
+        start = _draws_together(self.fitted(self.estimate.cells.years[-1], populations))
+        basis = self._future.basis
         loading, arima = basis.functions @ basis.common, self.options.rule("kt", "", False) != "random-walk"
-        for at, change, own in zip(
-            counting(), self._future.changes(populations), self._own_misfit(populations)
-        ):
-            total = start + (change + own)
+        for at, departure in enumerate(self._departures(self._future, populations)):
+            total = start + departure
             yield total + self._index[1][:, at, None, None] * loading if arima else total
 
     def outlook(self) -> np.ndarray:
@@ -332,3 +341,8 @@ class SeriesPaths(Paths):
         names = self.options.changed(self.estimate.method)
         reason = f"the {self.estimate.model.name} model walks on from each observed rate, and has no index"
         return dict.fromkeys(names, reason)
+
+
+def _draws_together(values: np.ndarray) -> np.ndarray:
+    """The same array with each cell's draws adjacent in memory, as they are in the future years."""
+    return np.moveaxis(np.ascontiguousarray(np.moveaxis(values, 0, -1)), -1, 0)

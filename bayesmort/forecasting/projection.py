@@ -16,6 +16,7 @@ from bayesmort.forecasting.options import SOURCES, Options, Stream
 from bayesmort.forecasting.run_off import RunOff
 from bayesmort.inference.estimate import Estimate
 from bayesmort.limits import check_limit
+from bayesmort.progress import showing
 from bayesmort.threads import one_thread
 
 if TYPE_CHECKING:
@@ -29,8 +30,12 @@ _ENSEMBLE = 1000
 
 @dataclass(frozen=True, eq=False)
 class Projection:
+    """`cores` and `progress` are those of `bayesmort.fit`, and change no draw."""
+
     estimate: Estimate
     options: Options
+    cores: int = 1
+    progress: bool = False
 
     @property
     def layout(self) -> tuple[int, int]:
@@ -58,7 +63,7 @@ class Projection:
         check_limit(
             "VALUES", size, "The number of values that the forecast holds at once", "Ask for fewer draws"
         )
-        return Paths.of(self.estimate, self.options, self.count)
+        return Paths.of(self.estimate, self.options, self.count, self.cores)
 
     def check(self) -> None:
         """Do now whatever can fail or warn, so that reading the rates later cannot."""
@@ -73,11 +78,11 @@ class Projection:
                 Option("shock_years"),
                 ".",
             )
-        with one_thread():
+        with one_thread(), showing(self.progress):
             outlook = self.paths.outlook()
             # Under a long-term rate the model's own trend does not last.
             if assumed.long_term_rate is not None:
-                few = Projection(estimate, replace(options, draws=min(self.count, _FEW_PATHS)))
+                few = replace(self, options=replace(options, draws=min(self.count, _FEW_PATHS)))
                 outlook = next(
                     islice(few._future(np.arange(estimate.cells.shape[0])), options.horizon - 1, None)
                 )[0]
@@ -107,14 +112,17 @@ class Projection:
 
     def sweep(self, years: range, populations: np.ndarray, predictive: bool = False) -> Iterator[np.ndarray]:
         """Rates on the data's scale, over (draw, population, age), for each of some future years."""
+        from bayesmort.forecasting.kernels import inverse_link
+
         link, noisy = self.estimate.cells.link, predictive and "noise" in self.options.sources
         future = self._future(populations)
         for year in range(self.years[0], years[-1] + 1):
-            with one_thread():
+            with one_thread(), showing(self.progress):
                 trend, excess = next(future)
                 if year not in years:
                     continue
-                mean = link.mean(trend + excess)
+                mean = np.add(trend, excess, dtype=float)
+                inverse_link(mean.ravel("K"), link.binomial)
                 if noisy and not self.paths.includes_noise:
                     mean = self._with_noise(mean, year, populations)
             yield link.to_data(mean)
@@ -153,7 +161,7 @@ class Projection:
         if self.estimate.run_off_years and (
             self.count < _ENSEMBLE or not set(SOURCES[:-1]) <= set(self.options.sources)
         ):
-            whole = Projection(self.estimate, replace(self.options, sources=SOURCES, draws=_ENSEMBLE))
+            whole = replace(self, options=replace(self.options, sources=SOURCES, draws=_ENSEMBLE))
             reference = self._started(whole.paths)
         return RunOff(inner, reference, self.estimate, self.options, self.count)
 

@@ -103,7 +103,8 @@ class RelativeForecast(Forecast):
         self, reference: Reference, relation: xr.Dataset, data: xr.Dataset, seed: int, warnings: Iterable[str]
     ) -> None:
         self.reference, self._relation, self.data, self.seed = reference, relation, data, seed
-        self._loading = Loading()
+        # The reference shares its own work among the cores.
+        self._loading, self._cores, self._progress = Loading(), 1, getattr(reference, "_progress", False)
         self.years = range(self._base.last_observed_year + 1, self._base.years.stop)
         self.sources = (
             *(each for each in reference.sources if each != "noise"),
@@ -243,6 +244,9 @@ class RelativeForecast(Forecast):
                 rng, expected = np.random.default_rng([self.seed, at, year]), hazard[:, column] * size[column]
                 hazard[:, column] = rng.poisson(np.minimum(expected, 1e15)) / size[column]
             yield from_hazard(hazard) if of_probabilities else hazard
+
+    def _block(self, years: range, populations: np.ndarray, predictive: bool) -> Iterator[np.ndarray]:
+        return self._future(years, populations, predictive)
 
     def _facts(self) -> dict[str, str]:
         return {

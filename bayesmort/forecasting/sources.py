@@ -20,7 +20,7 @@ def variance_by_source(projection: Projection, populations: np.ndarray, ages: np
     options, years = projection.options, projection.years
 
     def variance(sources: tuple[str, ...], noise: bool = False) -> np.ndarray:
-        simulated = Projection(projection.estimate, replace(options, draws=_DRAWS, sources=sources))
+        simulated = replace(projection, options=replace(options, draws=_DRAWS, sources=sources))
         observed, found = simulated.sweep(years, populations, predictive=True), []
         for rates in simulated.sweep(years, populations):
             varying = next(observed) - rates if noise else rates

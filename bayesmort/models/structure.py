@@ -1,7 +1,8 @@
 """Models whose predictor is a sum of products of age, period, cohort and population terms."""
 
 from dataclasses import dataclass, replace
-from math import prod
+from functools import reduce
+from operator import mul
 from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
@@ -151,25 +152,29 @@ class Structure(Model):
         arrays = {}
         for name, part in components.items():
             if isinstance(part, Fixed):
-                arrays[name] = part.neutral(cells)[None, None]
+                arrays[name] = part.neutral(cells)[None, :, None]
                 continue
-            dims = ("draw", "population", part.axis or "age")
+            # Each cell's draws lie together in memory, which is how summaries and life tables read them.
+            dims = ("population", part.axis or "age", "draw")
             variable = values[name].variable
-            arrays[name] = variable.set_dims({dim: variable.sizes.get(dim, 1) for dim in dims}).values
+            arranged = variable.set_dims({dim: variable.sizes.get(dim, 1) for dim in dims})
+            arrays[name] = np.ascontiguousarray(arranged.values)
 
-        def factor(name: str, year: int, populations: np.ndarray) -> np.ndarray:
-            array, axis = arrays[name], components[name].axis
+        def factor(name: str, year: int, population: int) -> np.ndarray:
+            array, axis = arrays[name][population if len(arrays[name]) > 1 else 0], components[name].axis
             if axis == "year":
-                array = array[..., year - cells.years[0], None]
-            elif axis == "cohort":
-                array = array[..., year - cells.ages - cells.cohorts[0]]
-            return array[:, populations] if array.shape[1] > 1 else array
+                return array[year - cells.years[0]]
+            return array[year - cells.ages - cells.cohorts[0]] if axis == "cohort" else array
 
         def surface(year: int, populations: np.ndarray) -> np.ndarray:
-            total = np.zeros((values.sizes["draw"], len(populations), len(cells.ages)))
+            total = np.zeros((len(populations), len(cells.ages), values.sizes["draw"]))
             for product in products:
-                total += prod(factor(name, year, populations) for name in product)
-            return total
+                term = None
+                for column, population in zip(total, populations, strict=True):
+                    if term is None or any(len(arrays[name]) > 1 for name in product):
+                        term = reduce(mul, (factor(name, year, population) for name in product))
+                    column += term
+            return np.moveaxis(total, -1, 0)
 
         return surface
 

@@ -1,4 +1,7 @@
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -89,6 +92,20 @@ def test_a_lazy_array_holds_the_same_draws_however_it_is_read(fit, monkeypatch):
     part = {"population": ["P3", "P1"], "age": 70, "year": [2019, 2016]}
     xr.testing.assert_equal(lazy.sel(part), whole.sel(part))
     xr.testing.assert_equal(lazy, whole)
+
+
+@pytest.mark.parametrize("model", ["cfm", "gp"])
+def test_no_result_depends_on_the_cores_or_on_how_quantiles_are_found(model, monkeypatch):
+    data = simulate("cfm", 0, years=12)[0]
+    fit = bm.fit(data, model, method="laplace", draws=30, seed=SEED, cores=1)
+    alone = fit.forecast(3)
+    expected = alone.summary(of="predictive")
+    monkeypatch.setattr(draws, "_THREAD_VALUES", 1)
+    monkeypatch.setattr(draws, "_SORTED_VALUES", 0)
+    monkeypatch.setattr(fit, "_settings", replace(fit._settings, cores=3))
+    shared = fit.forecast(3)
+    pd.testing.assert_frame_equal(shared.summary(of="predictive"), expected, check_exact=True)
+    xr.testing.assert_equal(shared.rates, alone.rates)
 
 
 def test_a_longer_forecast_begins_with_the_shorter_one(fit):

@@ -5,17 +5,12 @@ instructions, and are accurate to about 1e-15.
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numba import njit, types
-from numba.extending import intrinsic
 
 from bayesmort.jit import compiled
+from bayesmort.vector_math import exp
 
-_EXP = tuple(1 / math.factorial(power) for power in range(13))
-_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
-_ROUNDER = 1.5 * 2**52 + 1023
 _LARGEST = 700.0
 # 2 atanh(s) / s as a polynomial in s², for s up to 1/3.
 _ATANH = tuple(
@@ -23,26 +18,6 @@ _ATANH = tuple(
     .convert(kind=np.polynomial.Polynomial)
     .coef
 )
-
-
-@intrinsic
-def _low_bits_as_exponent(typing_context: Any, number: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = builder.bitcast(arguments[0], context.get_value_type(types.int64))
-        return builder.bitcast(builder.shl(bits, bits.type(52)), arguments[0].type)
-
-    return types.float64(types.float64), generate
-
-
-@njit(inline="always")
-def _exp(x: float) -> float:
-    shifted = x * (1 / math.log(2)) + _ROUNDER
-    twos = shifted - _ROUNDER
-    r, c = (x - twos * _LN2_HIGH) - twos * _LN2_LOW, _EXP
-    s = r * r
-    even = c[0] + s * (c[2] + s * (c[4] + s * (c[6] + s * (c[8] + s * (c[10] + s * c[12])))))
-    odd = c[1] + s * (c[3] + s * (c[5] + s * (c[7] + s * (c[9] + s * c[11]))))
-    return (even + r * odd) * _low_bits_as_exponent(shifted)
 
 
 # Reordering would undo the two-step (Cody and Waite) reduction of the exponent.
@@ -54,13 +29,13 @@ def _cell_terms(
     if not binomial:
         for cell in range(len(predictor)):
             x = predictor[cell]
-            expected = size[cell] * _exp(min(max(x, -_LARGEST), _LARGEST - 100))
+            expected = size[cell] * exp(min(max(x, -_LARGEST), _LARGEST - 100))
             value[cell] = deaths[cell] * x - expected
             predictor[cell] = deaths[cell] - expected
         return
     # Two short loops keep more of the processor busy than one long chain of dependent steps.
     for cell in range(len(predictor)):
-        value[cell] = _exp(max(-abs(predictor[cell]), -_LARGEST))
+        value[cell] = exp(max(-abs(predictor[cell]), -_LARGEST))
     for cell in range(len(predictor)):
         x, small, c = predictor[cell], value[cell], _ATANH
         shared = 1 / ((1 + small) * (2 + small))

@@ -6,22 +6,25 @@ that average is sufficient and the draws are exact. The work grows in step with 
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayesmort.limits import check_limit
+from bayesmort.models.gp.basis import Basis
 from bayesmort.models.gp.layers import Hierarchy
+from bayesmort.models.gp.normals import TabulatedGenerator
 from bayesmort.models.gp.process import TERMS
 from bayesmort.models.gp.scales import NAMES
 from bayesmort.models.gp.series import SeriesDraws
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.protocol import Surface
+from bayesmort.progress import progress_bar
 
-# A member's draws are made in so many parts, each with its own random stream, so that cores can share them.
-_PARTS = 4
+# A member's draws are made in parts of at most so many, each with its own random stream, so that cores can
+# share them. Smaller parts would repeat the filter for scales that neighbouring parts share.
+_DRAWS_A_PART = 500
 
 
 def draw_terms(
@@ -46,45 +49,50 @@ def draw_terms(
     loadings = np.vstack([layer.loadings for layer in layers])
     effects = np.zeros((count, len(loadings), ages + len(basis.cells.cohorts)), np.float32)
     variances = [layer.variances(each) for layer, each in zip(layers, scales, strict=True)]
-    states: list[np.ndarray] = []
-    transitory, projectors = [], []
-    for index, layer in enumerate(layers):
-        parts = np.array_split(np.argsort(scales[index][:, 0], kind="stable"), min(_PARTS, count))
-        for member, average in enumerate(hierarchy.average(index)):
-            used, done = np.flatnonzero(average), len(states)
-            above = np.einsum("dmx,m->dx", effects[:, :done], loadings[:done] @ average)
-            centre = above.mean(0)
-            measure = hierarchy.measure(
-                index, member, average, centre[:ages, None] + centre[ages + basis.cells.cohort_index]
+    size = basis.size
+    state, transitory = np.empty((count, len(loadings), 3 * size + 1)), np.empty((count, len(loadings), size))
+    common, projectors = np.empty((count, years)), []
+
+    def draw_member(index: int, member: int) -> None:
+        average, row = hierarchy.average(index)[member], len(projectors)
+        shares = (loadings[:row] @ average).astype(np.float32)
+        above = np.zeros((count, effects.shape[2]), np.float32)
+        for earlier in np.flatnonzero(shares):
+            above += shares[earlier] * effects[:, earlier]
+        centre = above.mean(0, dtype=float)
+        measure = hierarchy.measure(
+            index, member, average, centre[:ages, None] + centre[ages + basis.cells.cohort_index]
+        )
+        other = np.zeros(len(TERMS))
+        for later in range(index + 1, len(layers)):
+            other += measure.factors[later] * variances[later].mean(0)
+        projectors.append(_absorption(hierarchy, index, member))
+
+        def draw_part(at: np.ndarray, stream: np.random.Generator | None) -> None:
+            taken: Any = sum(np.float32(average[each]) * period[at, each] for each in np.flatnonzero(average))
+            drawn = measure.series.draw(variances[index][at], other, (taken, above[at] - centre), stream)
+            if projectors[row].any():
+                _project_out(drawn, projectors[row], basis)
+            for each in np.flatnonzero(loadings[row]):
+                period[at, each] += np.float32(loadings[row, each]) * drawn.period
+            effects[at, row], state[at, row], transitory[at, row] = (
+                drawn.effects,
+                drawn.state,
+                drawn.transitory,
             )
-            other = np.zeros(len(TERMS))
-            for at in range(index + 1, len(layers)):
-                other += measure.factors[at] * variances[at].mean(0)
-            taken: Any = sum(np.float32(average[at]) * period[:, at] for at in used)
-            jobs = (
-                partial(
-                    measure.series.draw,
-                    variances[index][at],
-                    other,
-                    (taken[at], above[at] - centre),
-                    stream,
-                )
-                for at, stream in zip(
-                    parts, [None] * len(parts) if rng is None else rng.spawn(len(parts)), strict=True
-                )
-            )
-            drawn = _joined(list(spread(lambda job: job(), jobs)), np.concatenate(parts))
-            projectors.append(_absorption(hierarchy, index, member))
-            if projectors[-1].any():
-                _project_out(drawn, projectors[-1], hierarchy)
-            for at in np.flatnonzero(layer.loadings[member]).tolist():
-                period[:, at] += np.float32(layer.loadings[member, at]) * drawn.period
-            effects[:, done] = drawn.effects
-            states.append(drawn.state)
-            transitory.append(drawn.transitory)
-            if not done:
-                common = drawn.period
-    state, size = np.stack(states, axis=1), basis.size
+            if not row:
+                # k[t] is the least-squares multiple of its loading in the common layer.
+                common[at] = drawn.period @ (basis.common / (basis.common @ basis.common))
+
+        parts = np.array_split(np.argsort(scales[index][:, 0], kind="stable"), -(-count // _DRAWS_A_PART))
+        streams = [None] * len(parts) if rng is None else TabulatedGenerator.of(rng).spawn(len(parts))
+        list(spread(draw_part, parts, streams))
+
+    with progress_bar("Drawing the terms", len(loadings)) as advance:
+        for index, layer in enumerate(layers):
+            for member in range(len(layer.members)):
+                draw_member(index, member)
+                advance()
     decay = np.concatenate([[layer.decay] * len(layer.members) for layer in layers])
     by_member = ("draw", "member", "function")
     terms = xr.Dataset(
@@ -99,7 +107,7 @@ def draw_terms(
             "last_level": (by_member, state[..., :size]),
             "last_slope": (by_member, state[..., size : 2 * size]),
             "last_slow_slope": (("draw", "member"), state[..., 2 * size]),
-            "last_noise": (by_member, np.stack(transitory, axis=1)),
+            "last_noise": (by_member, transitory),
             "member_drift": (by_member, state[..., 2 * size + 1 :] * (decay == 1)[:, None]),
             "basis": (("age", "function"), basis.functions),
             "loading": (("member", "population"), loadings),
@@ -114,20 +122,11 @@ def draw_terms(
             "member": [name for layer in layers for name in layer.members],
         },
     )
-    # k[t] is the least-squares multiple of its loading in the common layer.
-    index = common @ (basis.common / (basis.common @ basis.common))
     drift = terms["member_drift"].values[:, 0] @ basis.common / (basis.common @ basis.common)
-    terms = terms.assign(kt=(("draw", "year"), index - index.mean(1, keepdims=True)), drift=("draw", drift))
+    terms = terms.assign(kt=(("draw", "year"), common - common.mean(1, keepdims=True)), drift=("draw", drift))
     if hierarchy.absorbed is not None:
         terms["absorption"] = ("member", "function", "age"), np.stack(projectors)
     return terms
-
-
-def _joined(parts: list[SeriesDraws], order: np.ndarray) -> SeriesDraws:
-    back = np.argsort(order)
-    return SeriesDraws(
-        *(np.concatenate(each)[back] for each in zip(*(vars(part).values() for part in parts), strict=True))
-    )
 
 
 def _absorption(hierarchy: Hierarchy, layer: int, member: int) -> np.ndarray:
@@ -138,13 +137,22 @@ def _absorption(hierarchy: Hierarchy, layer: int, member: int) -> np.ndarray:
     return patterns.T @ np.linalg.pinv((curves * weights) @ curves.T) @ (curves * weights)
 
 
-def _project_out(drawn: SeriesDraws, absorption: np.ndarray, hierarchy: Hierarchy) -> None:
+def low_rank(absorption: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The factors of an absorption, over (function, pattern) and (pattern, age). The patterns are few."""
+    left, sizes, right = np.linalg.svd(absorption, full_matrices=False)
+    kept = sizes > 1e-8 * sizes[0]
+    return left[:, kept] * sizes[kept], right[kept]
+
+
+def _project_out(drawn: SeriesDraws, absorption: np.ndarray, basis: Basis) -> None:
     """Leave to the other model what it has fitted itself, so that nothing counts twice."""
-    basis = hierarchy.basis
-    by_age, by_cohort = np.split(drawn.effects, [len(basis.ages)], axis=1)
-    for year, cohorts in enumerate(basis.cells.cohort_index.T):
-        profile = drawn.period[:, year] @ basis.functions.T + by_age + by_cohort[:, cohorts]
-        drawn.period[:, year] -= profile @ absorption.T
+    (patterns, by_age), (count, years, size) = low_rank(absorption), drawn.period.shape
+    by_effect, ages = np.zeros((drawn.effects.shape[1], years, len(by_age))), len(basis.ages)
+    by_effect[:ages] = by_age.T[:, None]
+    by_effect[ages + basis.cells.cohort_index, np.arange(years)] = by_age.T[:, None]
+    absorbed = (drawn.effects @ by_effect.reshape(len(by_effect), -1)).reshape(count * years, -1)
+    absorbed += drawn.period.reshape(-1, size) @ (by_age @ basis.functions).T
+    drawn.period[...] -= (absorbed @ patterns.T).reshape(count, years, size)
 
 
 def surface_of(terms: xr.Dataset, cells: Cells) -> Surface:

@@ -10,6 +10,8 @@ import xarray as xr
 
 from bayesmort.models.gp import constants
 from bayesmort.models.gp.basis import Basis, cohort_kernel, eigenfunctions
+from bayesmort.models.gp.draws import low_rank
+from bayesmort.models.gp.normals import TabulatedGenerator
 from bayesmort.models.gp.process import TERMS
 from bayesmort.models.time_series import STUDENT_DEGREES
 
@@ -43,29 +45,46 @@ class Future:
     def changes(self, populations: np.ndarray) -> Iterator[np.ndarray]:
         """The change since the last year of the data, over (draw, population, age), for each year in turn."""
         loadings = self.terms["loading"].values[:, populations].astype(np.float32)
-        members = {member: self._profiles(member) for member in np.flatnonzero(loadings.any(1)).tolist()}
-        while True:
-            total = np.zeros((self.terms.sizes["draw"], len(populations), len(self.basis.ages)), np.float32)
-            for member, profiles in members.items():
-                profile = next(profiles)
-                for at in np.flatnonzero(loadings[member]):
-                    total[:, at] += loadings[member, at] * profile
-            yield total
+        used, functions = np.flatnonzero(loadings.any(1)), self.terms["basis"].values.astype(np.float32)
+        # Each population's members are added up first, since that is cheaper before they are spread over age.
+        weights = [[(at, each) for at, each in enumerate(column) if each] for column in loadings[used].T]
+        rings = [self._latest_cohorts(member) for member in used]
+        cohorts = [sum(weight * rings[at] for at, weight in each) for each in weights]
+        starts = [ring[self._places(0)] for ring in cohorts]
+        members = (self._member(member, ring) for member, ring in zip(used.tolist(), rings, strict=True))
+        for ahead, coefficients in enumerate(zip(*members, strict=True), 1):
+            total = np.empty((len(populations), len(functions), self.terms.sizes["draw"]), np.float32)
+            newest, places = (ahead - 1) % self._ring_size, self._places(ahead)
+            for column, each, ring, start in zip(total, weights, cohorts, starts, strict=True):
+                ring[newest] = sum(weight * rings[at][newest] for at, weight in each)
+                np.matmul(functions, sum(weight * coefficients[at] for at, weight in each), out=column)
+                column += ring[places]
+                column -= start
+            yield np.moveaxis(total, -1, 0)
 
     def index_changes(self) -> Iterator[np.ndarray]:
         """The same for k[t], over draws."""
         common = self.basis.common
-        return (change @ common / (common @ common) for change in self._coefficients(0))
+        return (common @ change / (common @ common) for change in self._coefficients(0))
 
-    def _profiles(self, member: int) -> Iterator[np.ndarray]:
-        functions = self.terms["basis"].values
-        absorbed = functions @ self.terms["absorption"].values[member] if "absorption" in self.terms else 0
-        functions, absorbed = functions.T.astype(np.float32), np.float32(np.transpose(absorbed))
-        for coefficients, cohorts in zip(self._coefficients(member), self._cohorts(member), strict=True):
-            profile = coefficients.astype(np.float32) @ functions + cohorts
+    def _member(self, member: int, ring: np.ndarray) -> Iterator[np.ndarray]:
+        """The change in a member's coefficients, over (function, draw). Each year adds a cohort to `ring`."""
+        years = zip(counting(1), self._coefficients(member), self._new_cohorts(member, ring))
+        if "absorption" not in self.terms or not self.terms["absorption"].values[member].any():
+            yield from (coefficients for _, coefficients, _ in years)
+            return
+        patterns, by_age = (
+            each.astype(np.float32) for each in low_rank(self.terms["absorption"].values[member])
+        )
+        by_function = by_age @ self.terms["basis"].values.astype(np.float32)
+        start = by_age @ ring[self._places(0)]
+        for ahead, coefficients, _ in years:
+            by_cohort = np.zeros((len(by_age), len(ring)), np.float32)
+            by_cohort[:, self._places(ahead)] = by_age
+            absorbed = by_function @ coefficients + (by_cohort @ ring - start)
             # An index carries the uncertainty along its own pattern, but cannot foresee what the other ages
             # and the cohorts imply for it. So only the scatter is taken out.
-            yield profile - (profile - profile.mean(0)) @ absorbed if absorbed.any() else profile
+            yield coefficients - patterns @ (absorbed - absorbed.mean(1, keepdims=True))
 
     @cached_property
     def _roots(self) -> dict[str, np.ndarray]:
@@ -82,62 +101,85 @@ class Future:
         return float(self.terms["level_decay"].values[member])
 
     def _scale(self, term: str, member: int) -> np.ndarray:
-        return self.terms[f"sigma_{term}"].values[:, self.terms["member_layer"].values[member], None]
+        return self.terms[f"sigma_{term}"].values[:, self.terms["member_layer"].values[member]]
 
     def _innovations(self, member: int, time: str, rng: np.random.Generator) -> Iterator[np.ndarray | float]:
-        """The sum of the new innovations of the terms with one time kernel, over (draw, function)."""
+        """The sum of the new innovations of the terms with one time kernel, over (function, draw)."""
         trending = self._decay(member) == 1
         if not self.random(trending, time):
             while True:
                 yield 0.0
         roots = {term: self._roots[age] for term, (kind, age) in TERMS.items() if kind == time}
-        scales = np.hstack(
-            [np.repeat(self._scale(term, member), len(root), 1) for term, root in roots.items()]
+        scales = np.vstack(
+            [np.tile(self._scale(term, member), (len(root), 1)) for term, root in roots.items()]
         )
-        scales, root = (
-            (scales * np.sqrt(_INNOVATIONS[time])).astype(np.float32),
-            np.vstack(list(roots.values())),
-        )
+        scales = (scales * np.sqrt(_INNOVATIONS[time])).astype(np.float32)
+        root, normals = np.vstack(list(roots.values())).T, TabulatedGenerator.of(rng)
         heavy = self.heavy_tails and trending and time in ("noise", "walk")
         while True:
-            drawn = (scales * rng.standard_normal(scales.shape, np.float32)) @ root
+            drawn = normals.standard_normal(scales.shape, np.float32)
+            drawn *= scales
             if heavy:
-                drawn *= np.sqrt((STUDENT_DEGREES - 2) / rng.chisquare(STUDENT_DEGREES, (len(drawn), 1)))
-            yield drawn
+                drawn *= np.sqrt((STUDENT_DEGREES - 2) / rng.chisquare(STUDENT_DEGREES, drawn.shape[1]))
+            yield np.dot(root, drawn)
 
     def _coefficients(self, member: int) -> Iterator[np.ndarray]:
-        """The change in a member's period terms, over (draw, function)."""
+        """The change in a member's period terms, over (function, draw)."""
         level, slope, slow, noise, drift = (
-            self.terms[name].values[:, member]
+            self.terms[name].values[:, member].T
             for name in ("last_level", "last_slope", "last_slow_slope", "last_noise", "member_drift")
         )
-        trending, start = self._decay(member) == 1, level + noise
-        lasting, slow = self.lasting and trending, slow[:, None] * self.basis.common
-        level = start if lasting else level
+        decay = self._decay(member)
+        lasting = self.lasting and decay == 1
+        # `change` is the level less its start with the last noise, which keeps it small enough for float32.
+        change, slope, slow, steady = (
+            np.array(each, np.float32, order="C")
+            for each in (
+                -noise * (not lasting),
+                slope,
+                np.outer(self.basis.common, slow),
+                drift + (decay - 1) * (level + noise),
+            )
+        )
         streams = self.streams(member).spawn(len(_INNOVATIONS))
         innovations = (self._innovations(member, *each) for each in zip(_INNOVATIONS, streams, strict=True))
         for new_noise, step, new_slope, new_slow in zip(*innovations, strict=True):
-            level = self._decay(member) * level + drift + slope + slow + step
-            slope, slow = (
-                constants.SLOPE_DECAY * slope + new_slope,
-                constants.SLOW_SLOPE_DECAY * slow + new_slow,
-            )
-            yield level + new_noise - start
+            change *= decay
+            for term in (steady, slope, slow, step):
+                change += term
+            slope *= constants.SLOPE_DECAY
+            slope += new_slope
+            slow *= constants.SLOW_SLOPE_DECAY
+            slow += new_slow
+            yield change + new_noise
             if lasting:
-                level = level + new_noise
+                change += new_noise
 
-    def _cohorts(self, member: int) -> Iterator[np.ndarray]:
-        """The change in a member's cohort effects. Each new cohort is drawn given the latest ones."""
-        effects, index = self.terms["gc"].values[:, member], self.basis.cells.cohort_index[:, -1]
-        order = min(effects.shape[1], int(3 * constants.COHORT_LENGTH))
-        kernel = cohort_kernel(order + 1)
+    @cached_property
+    def _ring_size(self) -> int:
+        """The latest cohorts lie in a ring buffer, where each new one takes the place of the oldest."""
+        return max(self._cohort_order, int(np.ptp(self.basis.cells.cohort_index[:, -1])) + 1)
+
+    @property
+    def _cohort_order(self) -> int:
+        return min(self.terms.sizes["cohort"], int(3 * constants.COHORT_LENGTH))
+
+    def _places(self, ahead: int) -> np.ndarray:
+        """Each age's place in the ring, so many years after the data."""
+        return (self.basis.cells.cohort_index[:, -1] - self.terms.sizes["cohort"] + ahead) % self._ring_size
+
+    def _latest_cohorts(self, member: int) -> np.ndarray:
+        """A member's ring in the last year of the data, over (cohort, draw)."""
+        return np.array(self.terms["gc"].values[:, member, -self._ring_size :].T, np.float32, order="C")
+
+    def _new_cohorts(self, member: int, ring: np.ndarray) -> Iterator[None]:
+        """Put each year's new cohort in the ring, drawn given the latest ones."""
+        kernel = cohort_kernel(self._cohort_order + 1)
         weights = np.linalg.solve(kernel[:-1, :-1], kernel[:-1, -1])
-        sd = self._scale("cohort", member)[:, 0] * np.sqrt(kernel[-1, -1] - weights @ kernel[:-1, -1])
-        # Cohorts run along the first axis, so that each age's draws lie together.
-        window = np.ascontiguousarray(effects.T[-max(order, np.ptp(index) + 1) :], dtype=np.float32)
-        places, rng = index - effects.shape[1], self.streams(member).spawn(len(_INNOVATIONS) + 1)[-1]
-        start, random = window[places], self.random(self._decay(member) == 1, "cohort")
-        for _ in counting():
-            new = weights @ window[-order:] + (sd * rng.standard_normal(len(sd)) if random else 0)
-            window[:-1], window[-1] = window[1:], new
-            yield (window[places] - start).T
+        sd = self._scale("cohort", member) * np.sqrt(kernel[-1, -1] - weights @ kernel[:-1, -1])
+        rng = self.streams(member).spawn(len(_INNOVATIONS) + 1)[-1]
+        random, lags = self.random(self._decay(member) == 1, "cohort"), np.arange(-len(weights), 0)
+        for year in counting():
+            mean = weights @ ring[(year + lags) % len(ring)]
+            ring[year % len(ring)] = mean + (sd * rng.standard_normal(len(sd)) if random else 0)
+            yield None

@@ -101,17 +101,23 @@ class OwnMisfit:
     def paths(
         self, population: int, count: int, rng: np.random.Generator | None, filtered: bool
     ) -> Iterator[np.ndarray]:
-        """Each future year over (draw, age), from the last year's estimate if `filtered`, else from 0."""
+        """Each future year over (age, draw), from the last year's estimate if `filtered`, else from 0.
+
+        Each year overwrites the one before. Without `rng` there is one draw, the mean.
+        """
         sd, mean, error = (
-            each[population].astype(np.float32) for each in (self.sd, self.last_mean, self.last_sd)
+            each[population, :, None].astype(np.float32) for each in (self.sd, self.last_mean, self.last_sd)
         )
         decay, step = np.float32(constants.OWN_DECAY), sd * np.float32(np.sqrt(1 - constants.OWN_DECAY**2))
 
-        def normal() -> np.ndarray:
-            shape = (count, len(sd))
-            return np.zeros(shape, np.float32) if rng is None else rng.standard_normal(shape, np.float32)
+        def normal(scale: np.ndarray) -> np.ndarray | float:
+            if rng is None:
+                return 0.0
+            drawn = rng.standard_normal((len(scale), count), np.float32)
+            return np.multiply(drawn, scale, out=drawn)
 
-        level = (mean + error * normal()) * np.float32(filtered)
+        level = (mean + normal(error)) * np.float32(filtered)
         while True:
-            level = decay * level + step * normal()
+            level *= decay
+            level += normal(step)
             yield level

@@ -7,6 +7,9 @@ from scipy import special
 
 from bayesmort.data.conversion import from_hazard, to_hazard, uniform_mx, uniform_qx
 
+# Within this bound a mean, and its square, are finite and above 0.
+MAX_PREDICTOR = 300.0
+
 
 @dataclass(frozen=True)
 class Link:
@@ -25,7 +28,7 @@ class Link:
         return self.name == "logit"
 
     def mean(self, predictor: np.ndarray) -> np.ndarray:
-        bounded = np.clip(predictor, -300, 300)
+        bounded = np.clip(predictor, -MAX_PREDICTOR, MAX_PREDICTOR)
         return 1 / (1 + np.exp(-bounded)) if self.binomial else np.exp(bounded)
 
     def predictor(self, mean: np.ndarray) -> np.ndarray:
