@@ -6,7 +6,7 @@ The discrepancy has the terms of the Gaussian-process model, less what the struc
 It is a second stage: each of its draws is conditional on a draw of the structure, and does not feed back.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -17,7 +17,7 @@ import xarray as xr
 from bayesmort.inference.estimate import Estimate
 from bayesmort.models.gp import scales
 from bayesmort.models.gp.basis import Basis
-from bayesmort.models.gp.draws import draw_terms, mean_surface
+from bayesmort.models.gp.draws import draw_terms, mean_surface, surface_of
 from bayesmort.models.gp.layers import Hierarchy, layers_of, separate
 from bayesmort.models.gp.noise import estimate_dispersion, working_data
 from bayesmort.models.protocol import Surface
@@ -68,18 +68,29 @@ class Discrepancy:
         self,
         count: int,
         structure: Surface | None,
+        years: Sequence[int],
         rng: np.random.Generator | None,
         spread: Callable[..., Any] = map,
-    ) -> xr.Dataset:
-        """Draws of the terms, or means if `rng` is None, given the structure's draws or its mean."""
+    ) -> tuple[dict[int, np.ndarray], xr.Dataset]:
+        """Draws, or means if `rng` is None, given the structure's draws or its mean.
+
+        Returns the discrepancy in these years, over (draw, population, age), and the terms that go on.
+        """
         hierarchy = self.layers[0].hierarchy
+        cells, places = hierarchy.basis.cells, np.subtract(years, hierarchy.basis.cells.years[0])
         known = None if structure is None else self._errors(structure, count, spread)
+        errors = 0 if known is None else known[:, :, places]
         if rng is None:
             drawn = [np.tile(layer.scales(layer.mode.x), (count, 1)) for layer in self.layers]
         else:
             streams = rng.spawn(len(self.layers))
             drawn = list(spread(lambda layer, stream: layer.approximate(count, stream), self.layers, streams))
-        return draw_terms(hierarchy, drawn, rng, known, spread)
+        terms = draw_terms(hierarchy, drawn, rng, known, spread)
+        # The terms were added to the structure's errors, which its own draws already hold.
+        terms["period"].values[:, :, places] -= errors
+        surface, everyone = surface_of(terms, cells), np.arange(cells.shape[0])
+        by_year = {year: surface(year, everyone).astype(np.float32) for year in years}
+        return by_year, terms.drop_vars(["period", "age_level", "kt"])
 
     def _errors(self, structure: Surface, count: int, spread: Callable[..., Any]) -> np.ndarray:
         """The structure's draws less their mean, over (draw, population, year, function)."""

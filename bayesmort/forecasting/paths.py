@@ -151,13 +151,10 @@ class StructurePaths(Paths):
             else None
         )
         rng = self.options.rng(Stream.DISCREPANCY) if random else None
+        years = sorted({int(cells.years[-1]), *self.estimate.shock_years, *self.estimate.run_off_years})
         with progress_bar("Fitting the misfit"), thread_map(self.cores) as spread:
             discrepancy = Discrepancy.of(self.estimate)
-            terms = discrepancy.draw(self.count if random or given else 1, given, rng, spread)
-        surface, everyone = surface_of(terms, cells), np.arange(cells.shape[0])
-        years = {int(cells.years[-1]), *self.estimate.shock_years, *self.estimate.run_off_years}
-        start = {year: surface(year, everyone).astype(np.float32) for year in years}
-        terms = terms.drop_vars(["period", "age_level", "kt"])
+            start, terms = discrepancy.draw(self.count if random or given else 1, given, years, rng, spread)
         if given:
             excess = discrepancy.excess_scatter(given, self._leftover[0] / self.estimate.dispersion[..., -1])
             start = {year: each - excess.astype(np.float32) for year, each in start.items()}

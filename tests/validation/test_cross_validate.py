@@ -72,8 +72,10 @@ def test_the_dynamics_reach_the_folds_and_the_stack(data, quick, dynamics, name)
 def test_a_declared_shock_is_tested_but_bends_no_later_fit(data, quick):
     shocked = data.copy(deep=True)
     shocked.deaths.loc[{"year": 2012}] *= 2
-    calm, hit = (quick(part, shock_years=[2012]).predictions() for part in (data, shocked))
+    calm, hit = (quick(part, shock_years=[2012], shock_half_life=0).predictions() for part in (data, shocked))
     np.testing.assert_allclose(hit["mean"], calm["mean"])
+    running_off = quick(shocked, shock_years=[2012]).predictions()
+    assert (running_off["mean"] / hit["mean"])[hit["year"] == 2013].min() > 1.2
     assert (hit.query("year == 2012")["pit"] == 1).all()
 
 

@@ -37,7 +37,7 @@ def draw_terms(
     """Draws over "draw", for each layer's scales over (draw, term). With no `rng`, the conditional means.
 
     `known` holds basis coefficients over (draw, population, year, function) that each draw takes off the data
-    first. It is overwritten.
+    first. The period terms are added to it in place, and the result's `period` is that sum.
     """
     basis, layers, count = hierarchy.basis, hierarchy.layers, len(scales[0])
     populations, ages, years = basis.cells.shape
