@@ -103,7 +103,8 @@ def simulated_scheme(lives: int = 6000, *, seed: int | None = 2) -> tuple[pd.Dat
         spouse_date_of_birth=day(np.where(male, 3, -2) - age),
     )
     members["spouse_date_of_birth"] = members["spouse_date_of_birth"].where(members["spouse_fraction"] > 0)
-    return people.assign(entry_date=start, exit_date=exits, died=died), members[~died].reset_index(drop=True)
+    records = people.assign(entry_date=start, exit_date=exits, died=died, amount=members["amount"])
+    return records, members[~died].reset_index(drop=True)
 
 
 def _from_long(table: pd.DataFrame, last_width: float) -> xr.Dataset:
