@@ -1,8 +1,9 @@
-"""Check the capital and the hedges on real data: python benchmarks/capital.py [refits|richards|seeds|schemes]
+"""Check the capital and the hedges on real data: python benchmarks/capital.py [CHECK]
 
 refits    The one-year view against real refits on simulated next years. It fails if the two standard
           deviations differ by over 15%, or if the view takes as long as five refits.
 richards  The capital for an English man of 70 by model, beside published run-off figures.
+spread    Why cbd needs the most: the spread of its rates by age, and how its indices move together.
 seeds     The stated Monte Carlo errors against the scatter between seeds.
 schemes   An index hedge and an indemnity swap for simulated schemes of three sizes.
 """
@@ -79,6 +80,26 @@ def richards(models: list[str], count: int) -> bool:
     return True
 
 
+def spread(models: list[str], count: int) -> bool:
+    data, ages, ahead = english_men(slice(50, 100), slice(None)), [60, 70, 80, 90, 95], 10
+    logs = np.log(data["deaths"] / data["exposure"]).squeeze().rolling(age=5, center=True).mean()
+    rows = {"past changes": (logs - logs.shift(year=ahead)).sel(age=ages).std("year")}
+    for model in ("gp", "lc", "apc", "cbd"):
+        fit = fitted(data, model)
+        forecast = fit.forecast(ahead, draws=2000)
+        rows[model] = np.log(forecast.rates.sel(age=ages).isel(year=-1)).std(["chain", "draw", "population"])
+    last = forecast.indices.isel(year=-1)
+    centred = data["age"].sel(age=ages) - data["age"].mean()
+    rows["cbd's indices alone"] = (last["k1"] + centred * last["k2"]).std(["chain", "draw"]).squeeze()
+    print(f"The sd of log mortality {ahead} years ahead")
+    print(pd.DataFrame({name: row.to_series() for name, row in rows.items()}).T.round(3).to_string())
+    k1, k2 = (fit.posterior[name].mean(["chain", "draw"]).values.ravel() for name in ("k1", "k2"))
+    for lag in (1, 3, ahead):
+        correlation = np.corrcoef(k1[lag:] - k1[:-lag], k2[lag:] - k2[:-lag])[0, 1]
+        print(f"The changes in k1 and k2 over {lag} years have a correlation of {correlation:.2f}.")
+    return True
+
+
 def seeds(models: list[str], count: int) -> bool:
     (model,) = models or ["lc"]
     data, tables = english_men(slice(65, 89), slice(1987, None)), {}
@@ -120,7 +141,7 @@ def schemes(models: list[str], count: int) -> bool:
 
 
 if __name__ == "__main__":
-    checks = {check.__name__: check for check in (refits, richards, seeds, schemes)}
+    checks = {check.__name__: check for check in (refits, richards, spread, seeds, schemes)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("check", nargs="?", choices=checks)
     parser.add_argument("--models", nargs="+", default=[])
