@@ -2,10 +2,13 @@ import io
 import sys
 import threading
 
+import pandas as pd
 import pytest
 
+import bayesmort as bm
 from bayesmort import progress
 from bayesmort.progress import progress_bar, showing
+from tests.simulation import simulate
 
 
 class Screen(io.StringIO):
@@ -60,3 +63,17 @@ def test_files_short_steps_and_quiet_callers_get_no_bar(screen, terminal, long, 
     with showing(outer), showing(inner):
         work()
     assert shown.getvalue() == ""
+
+
+@pytest.mark.filterwarnings("ignore::bayesmort.ForecastWarning")
+@pytest.mark.parametrize("wanted", [True, False])
+def test_each_long_step_from_the_fit_to_the_valuation_has_a_bar_if_wanted(screen, wanted):
+    data, shown = simulate("cfm", 0, populations=1, years=10)[0], screen()
+    options = {"method": "laplace", "draws": 5, "seed": 1, "progress": wanted}
+    bm.fit(data, "gp", **options)
+    forecast = bm.fit(data, "lc", **options).forecast(5)
+    forecast.summary()
+    book = pd.DataFrame({"age": [72], "amount": [1]})
+    bm.value_book(book, forecast, 0.02, closure="linear", progress=wanted)
+    labels = ["the mode", "the scales", "the terms", "the misfit", "Summarising", "the cohorts", "the book"]
+    assert [label in shown.getvalue() for label in labels] == [wanted] * len(labels)

@@ -22,6 +22,7 @@ from bayesmort.errors import (
     warn,
 )
 from bayesmort.limits import check_limit
+from bayesmort.progress import progress_bar, showing
 
 DIMS = ("chain", "draw", "population", "age")
 Populations = str | Iterable[str] | None
@@ -46,6 +47,8 @@ class RateSurface:
         order. A cell's draws must not depend on which years and populations were asked for.
     conversion
         How central rates become probabilities, unless the user chooses otherwise.
+    progress
+        Whether a long sweep may show a progress bar.
     """
 
     name: Literal["mx", "qx"]
@@ -54,6 +57,7 @@ class RateSurface:
     last_observed_year: int
     sweep: Callable[[range, list[str]], Iterator[xr.DataArray]]
     conversion: str = "constant-force"
+    progress: bool = True
 
 
 @runtime_checkable
@@ -185,11 +189,13 @@ class SurfaceReader:
         years = {born: np.maximum(born + np.array(ages[born]), self.surface.years[0]) for born in firsts}
         tables = {born: np.empty((len(ages[born]), *self.draws, len(populations))) for born in firsts}
         span = range(min(each[0] for each in years.values()), max(each[-1] for each in years.values()) + 1)
-        for year, rates in self._sweep(span, populations):
-            cells = [(born, at) for born in firsts for at in np.flatnonzero(years[born] == year)]
-            qx = self.single.read(rates, np.array([ages[born][at] for born, at in cells], dtype=int))
-            for column, (born, at) in enumerate(cells):
-                tables[born][at] = qx[..., column]
+        with showing(self.surface.progress), progress_bar("Following the cohorts", len(span)) as advance:
+            for year, rates in self._sweep(span, populations):
+                cells = [(born, at) for born in firsts for at in np.flatnonzero(years[born] == year)]
+                qx = self.single.read(rates, np.array([ages[born][at] for born, at in cells], dtype=int))
+                for column, (born, at) in enumerate(cells):
+                    tables[born][at] = qx[..., column]
+                advance()
         for born, first in firsts.items():
             qx = np.moveaxis(tables.pop(born), 0, -1)
             yield born, self._closed(qx, ages[born], first, populations, years[born])

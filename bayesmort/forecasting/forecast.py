@@ -383,7 +383,9 @@ class Forecast(Displayed):
 
         name: Any = rate_name(self.data)
         years = range(int(self.data["year"][0]), self.years.stop)
-        return actuarial.RateSurface(name, self._coords, years, first_future - 1, sweep, self._conversion)
+        return actuarial.RateSurface(
+            name, self._coords, years, first_future - 1, sweep, self._conversion, self._progress
+        )
 
     def _facts(self) -> dict[str, str]:
         models = ", ".join(f"{model} {weight:.0%}" for model, weight in self.weights.items())

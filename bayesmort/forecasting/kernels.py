@@ -12,15 +12,21 @@ _DRAWS_A_BIN = 4
 _RANGE_DRAWS = 256
 
 
+def inverse_link(predictor: np.ndarray, binomial: bool) -> np.ndarray:
+    """`Link.mean` of draws along the first axis."""
+    cells = np.ascontiguousarray(np.moveaxis(predictor, 0, -1), float)
+    return np.moveaxis(_inverse_link(cells.reshape(-1), binomial).reshape(cells.shape), -1, 0)
+
+
 @compiled(fastmath=("contract",))
-def inverse_link(values: np.ndarray, binomial: bool) -> None:
-    """`Link.mean` in place, along one axis."""
-    sign = -1.0 if binomial else 1.0
-    for at in range(len(values)):
-        x = sign * values[at]
-        values[at] = exp(MAX_PREDICTOR if x > MAX_PREDICTOR else -MAX_PREDICTOR if x < -MAX_PREDICTOR else x)
-    for at in range(len(values) if binomial else 0):
-        values[at] = 1 / (1 + values[at])
+def _inverse_link(predictor: np.ndarray, binomial: bool) -> np.ndarray:
+    mean, sign = np.empty_like(predictor), -1.0 if binomial else 1.0
+    for at in range(len(mean)):
+        x = sign * predictor[at]
+        mean[at] = exp(MAX_PREDICTOR if x > MAX_PREDICTOR else -MAX_PREDICTOR if x < -MAX_PREDICTOR else x)
+    for at in range(len(mean) if binomial else 0):
+        mean[at] = 1 / (1 + mean[at])
+    return mean
 
 
 @compiled

@@ -121,8 +121,9 @@ class Projection:
                 trend, excess = next(future)
                 if year not in years:
                     continue
-                mean = np.add(trend, excess, dtype=float)
-                inverse_link(mean.ravel("K"), link.binomial)
+                if np.ndim(excess):
+                    trend = np.add(trend, excess, out=np.empty_like(trend, float))
+                mean = inverse_link(trend, link.binomial)
                 if noisy and not self.paths.includes_noise:
                     mean = self._with_noise(mean, year, populations)
             yield link.to_data(mean)

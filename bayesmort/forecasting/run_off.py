@@ -36,7 +36,8 @@ class _Update:
     weights: np.ndarray
 
     def __call__(self, reference: np.ndarray) -> np.ndarray:
-        return self.weights @ (self.centred.T @ reference / (len(reference) - 1))
+        # Transposed, so that each age's draws lie together as they do in the forecast.
+        return (reference.T @ self.centred / (len(reference) - 1) @ self.weights.T).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,12 +97,13 @@ class RunOff:
             total = new[:, None, None] * size if assumed.shock_probability else 0.0
             if left is not None:
                 lags = estimate.cells.years[-1] + ahead - self._declared_years[populations]
-                total = total + left * self._remaining(lags)[..., None]
+                total = total + left * np.asfortranarray(self._remaining(lags))[..., None]
             yield total
 
     def _last_excess(self, populations: np.ndarray) -> np.ndarray:
         years = self._declared_years
-        return np.concatenate([self.observed_excess(years[at], np.array([at])) for at in populations], axis=1)
+        each = [self.observed_excess(years[at], np.array([at]))[:, 0].T for at in populations]
+        return np.moveaxis(np.array(each), -1, 0)
 
     @cached_property
     def _basis(self) -> Basis:
@@ -277,4 +279,4 @@ class RunOff:
             sum(update(reference[:, column]) for update in self._updates[at])
             for column, at in enumerate(populations)
         ]
-        return np.stack(changes, axis=1)
+        return np.moveaxis(np.stack([change.T for change in changes]), -1, 0)

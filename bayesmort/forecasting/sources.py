@@ -19,20 +19,20 @@ def variance_by_source(projection: Projection, populations: np.ndarray, ages: np
     """
     options, years = projection.options, projection.years
 
-    def variance(sources: tuple[str, ...], noise: bool = False) -> np.ndarray:
+    def variances(sources: tuple[str, ...], noise: bool = False) -> np.ndarray:
+        """Of the rates, and if asked of the sampling noise, over (kind, year)."""
         simulated = replace(projection, options=replace(options, draws=_DRAWS, sources=sources))
         observed, found = simulated.sweep(years, populations, predictive=True), []
         for rates in simulated.sweep(years, populations):
-            varying = next(observed) - rates if noise else rates
-            found.append((varying.var(0) / rates.mean(0) ** 2)[:, ages].mean())
-        return np.array(found)
+            varying = [rates, next(observed) - rates] if noise else [rates]
+            found.append([(each.var(0) / rates.mean(0) ** 2)[:, ages].mean() for each in varying])
+        return np.transpose(found)
 
     table = pd.DataFrame(0.0, pd.Index(years, name="year"), list(SOURCES))
     with noting_warnings(hold=True):
         for source in options.sources:
             if source != "noise":
-                table[source] = variance((source,))
-        table = table.mul(variance(options.sources) / table.sum(axis=1).clip(lower=1e-300), axis=0)
-        if "noise" in options.sources:
-            table["noise"] = variance(options.sources, noise=True)
-    return table
+                table[source] = variances((source,))[0]
+        whole, *noise = variances(options.sources, "noise" in options.sources)
+    table = table.mul(whole / table.sum(axis=1).clip(lower=1e-300), axis=0)
+    return table.assign(noise=noise[0]) if noise else table

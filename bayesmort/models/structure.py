@@ -167,12 +167,15 @@ class Structure(Model):
             return array[year - cells.ages - cells.cohorts[0]] if axis == "cohort" else array
 
         def surface(year: int, populations: np.ndarray) -> np.ndarray:
-            total = np.zeros((len(populations), len(cells.ages), values.sizes["draw"]))
-            for product in products:
-                term = None
-                for column, population in zip(total, populations, strict=True):
-                    if term is None or any(len(arrays[name]) > 1 for name in product):
-                        term = reduce(mul, (factor(name, year, population) for name in product))
+            total = np.empty((len(populations), len(cells.ages), values.sizes["draw"]))
+            terms: dict[tuple[str, ...], np.ndarray] = {}
+            for column, population in zip(total, populations, strict=True):
+                for product in products:
+                    if product not in terms or any(len(arrays[name]) > 1 for name in product):
+                        terms[product] = reduce(mul, (factor(name, year, population) for name in product))
+                first, second, *rest = (*terms.values(), 0.0)[: max(len(terms), 2)]
+                np.add(first, second, out=column)
+                for term in rest:
                     column += term
             return np.moveaxis(total, -1, 0)
 

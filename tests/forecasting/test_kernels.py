@@ -34,6 +34,4 @@ def test_a_missing_draw_makes_its_own_summary_missing():
 @pytest.mark.parametrize("link", [Link("log", "mx"), Link("logit", "qx")])
 def test_the_inverse_link_is_the_links_mean(link):
     values = np.r_[np.linspace(-400, 400, 1001), np.nan, np.inf, -np.inf]
-    expected = link.mean(values)
-    inverse_link(values, link.binomial)
-    np.testing.assert_allclose(values, expected, rtol=1e-14)
+    np.testing.assert_allclose(inverse_link(values, link.binomial), link.mean(values), rtol=1e-14)

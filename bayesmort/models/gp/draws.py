@@ -6,6 +6,9 @@ that average is sufficient and the draws are exact. The work grows in step with 
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,7 +20,7 @@ from bayesmort.models.gp.layers import Hierarchy
 from bayesmort.models.gp.normals import TabulatedGenerator
 from bayesmort.models.gp.process import TERMS
 from bayesmort.models.gp.scales import NAMES
-from bayesmort.models.gp.series import SeriesDraws
+from bayesmort.models.gp.series import Series, SeriesDraws
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.protocol import Surface
 from bayesmort.progress import progress_bar
@@ -25,6 +28,23 @@ from bayesmort.progress import progress_bar
 # A member's draws are made in parts of at most so many, each with its own random stream, so that cores can
 # share them. Smaller parts would repeat the filter for scales that neighbouring parts share.
 _DRAWS_A_PART = 500
+
+
+@dataclass(frozen=True, eq=False)
+class _Member:
+    """What a member is drawn from: the `average` of the populations that makes up its series.
+
+    The members of earlier layers enter that with `shares`, and their effects' mean `centre` is already taken
+    off. `other` holds the variances that the later layers add.
+    """
+
+    row: int
+    series: Series
+    average: np.ndarray
+    shares: np.ndarray
+    centre: np.ndarray
+    other: np.ndarray
+    absorption: np.ndarray
 
 
 def draw_terms(
@@ -51,47 +71,45 @@ def draw_terms(
     variances = [layer.variances(each) for layer, each in zip(layers, scales, strict=True)]
     size = basis.size
     state, transitory = np.empty((count, len(loadings), 3 * size + 1)), np.empty((count, len(loadings), size))
-    common, projectors = np.empty((count, years)), []
+    common, firsts = np.empty((count, years)), np.cumsum([0, *(len(layer.members) for layer in layers)])
 
-    def draw_member(index: int, member: int) -> None:
-        average, row = hierarchy.average(index)[member], len(projectors)
-        shares = (loadings[:row] @ average).astype(np.float32)
-        above = np.zeros((count, effects.shape[2]), np.float32)
-        for earlier in np.flatnonzero(shares):
-            above += shares[earlier] * effects[:, earlier]
-        centre = above.mean(0, dtype=float)
+    def prepared(index: int, member: int) -> _Member:
+        average = hierarchy.average(index)[member]
+        shares = (loadings[: firsts[index]] @ average).astype(np.float32)
+        centre = _weighted_sum(shares, effects, slice(None)).mean(0, dtype=float)
         measure = hierarchy.measure(
             index, member, average, centre[:ages, None] + centre[ages + basis.cells.cohort_index]
         )
         other = np.zeros(len(TERMS))
         for later in range(index + 1, len(layers)):
             other += measure.factors[later] * variances[later].mean(0)
-        projectors.append(_absorption(hierarchy, index, member))
+        absorption = _absorption(hierarchy, index, member)
+        return _Member(firsts[index] + member, measure.series, average, shares, centre, other, absorption)
 
-        def draw_part(at: np.ndarray, stream: np.random.Generator | None) -> None:
-            taken: Any = sum(np.float32(average[each]) * period[at, each] for each in np.flatnonzero(average))
-            drawn = measure.series.draw(variances[index][at], other, (taken, above[at] - centre), stream)
-            if projectors[row].any():
-                _project_out(drawn, projectors[row], basis)
-            for each in np.flatnonzero(loadings[row]):
-                period[at, each] += np.float32(loadings[row, each]) * drawn.period
-            effects[at, row], state[at, row], transitory[at, row] = (
-                drawn.effects,
-                drawn.state,
-                drawn.transitory,
-            )
-            if not row:
-                # k[t] is the least-squares multiple of its loading in the common layer.
-                common[at] = drawn.period @ (basis.common / (basis.common @ basis.common))
+    def draw_part(index: int, member: _Member, at: np.ndarray, stream: np.random.Generator | None) -> None:
+        row, above = member.row, _weighted_sum(member.shares, effects, at) - member.centre
+        taken = _weighted_sum(member.average, period, at)
+        drawn = member.series.draw(variances[index][at], member.other, (taken, above), stream)
+        if member.absorption.any():
+            _project_out(drawn, member.absorption, basis)
+        for each in np.flatnonzero(loadings[row]):
+            period[at, each] += np.float32(loadings[row, each]) * drawn.period
+        effects[at, row], state[at, row], transitory[at, row] = drawn.effects, drawn.state, drawn.transitory
+        if not row:
+            # k[t] is the least-squares multiple of its loading in the common layer.
+            common[at] = drawn.period @ (basis.common / (basis.common @ basis.common))
 
-        parts = np.array_split(np.argsort(scales[index][:, 0], kind="stable"), -(-count // _DRAWS_A_PART))
-        streams = [None] * len(parts) if rng is None else TabulatedGenerator.of(rng).spawn(len(parts))
-        list(spread(draw_part, parts, streams))
-
-    with progress_bar("Drawing the terms", len(loadings)) as advance:
+    projectors, parts = [], -(-count // _DRAWS_A_PART)
+    with progress_bar("Drawing the terms", len(loadings) * parts) as advance:
         for index, layer in enumerate(layers):
-            for member in range(len(layer.members)):
-                draw_member(index, member)
+            # The members of a layer have no population in common, so they can be drawn at the same time.
+            members = list(spread(partial(prepared, index), range(len(layer.members))))
+            projectors += [member.absorption for member in members]
+            jobs = list(
+                product(members, np.array_split(np.argsort(scales[index][:, 0], kind="stable"), parts))
+            )
+            streams = [None] * len(jobs) if rng is None else TabulatedGenerator.of(rng).spawn(len(jobs))
+            for _ in spread(partial(draw_part, index), *zip(*jobs, strict=True), streams):
                 advance()
     decay = np.concatenate([[layer.decay] * len(layer.members) for layer in layers])
     by_member = ("draw", "member", "function")
@@ -127,6 +145,14 @@ def draw_terms(
     if hierarchy.absorbed is not None:
         terms["absorption"] = ("member", "function", "age"), np.stack(projectors)
     return terms
+
+
+def _weighted_sum(weights: np.ndarray, values: np.ndarray, draws: np.ndarray | slice) -> np.ndarray:
+    """Some draws' sums over the second axis, where few weights differ from 0."""
+    total = np.zeros_like(values[draws, 0])
+    for at in np.flatnonzero(weights):
+        total += np.float32(weights[at]) * values[draws, at]
+    return total
 
 
 def _absorption(hierarchy: Hierarchy, layer: int, member: int) -> np.ndarray:
