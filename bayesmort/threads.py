@@ -6,9 +6,10 @@ that are split among threads would make the draws depend on the machine.
 
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache
 from typing import Any
 
@@ -16,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
 _held: list[Any] = []
+_map: ContextVar[Callable[..., Iterator[Any]]] = ContextVar("map", default=map)
 
 
 @lru_cache(maxsize=1)
@@ -42,8 +44,25 @@ def thread_map(cores: int) -> Iterator[Callable[..., Iterator[Any]]]:
     if cores == 1:
         yield map
         return
-    pool = ThreadPoolExecutor(cores)
+    # A worker that queued work for its own pool could wait for ever.
+    pool = ThreadPoolExecutor(cores, initializer=_map.set, initargs=(map,))
     try:
         yield pool.map
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def sharing(cores: int) -> Iterator[None]:
+    """Give `shared_map` so many threads."""
+    with thread_map(cores) as mapped:
+        token = _map.set(mapped)
+        try:
+            yield
+        finally:
+            _map.reset(token)
+
+
+def shared_map(function: Callable[..., Any], *arguments: Iterable[Any]) -> Iterator[Any]:
+    """`map` on the threads of `sharing`. Outside it, and within one of its threads, it is the plain `map`."""
+    return _map.get()(function, *arguments)

@@ -6,7 +6,7 @@ The discrepancy has the terms of the Gaussian-process model, less what the struc
 It is a second stage: each of its draws is conditional on a draw of the structure, and does not feed back.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -21,6 +21,7 @@ from bayesmort.models.gp.draws import draw_terms, mean_surface, surface_of
 from bayesmort.models.gp.layers import Hierarchy, layers_of, separate
 from bayesmort.models.gp.noise import estimate_dispersion, working_data
 from bayesmort.models.protocol import Surface
+from bayesmort.threads import shared_map
 
 # Every forecast from one fit has the same posterior of the scales.
 _fitted: WeakKeyDictionary[Estimate, "Discrepancy"] = WeakKeyDictionary()
@@ -70,7 +71,6 @@ class Discrepancy:
         structure: Surface | None,
         years: Sequence[int],
         rng: np.random.Generator | None,
-        spread: Callable[..., Any] = map,
     ) -> tuple[dict[int, np.ndarray], xr.Dataset]:
         """Draws, or means if `rng` is None, given the structure's draws or its mean.
 
@@ -78,21 +78,23 @@ class Discrepancy:
         """
         hierarchy = self.layers[0].hierarchy
         cells, places = hierarchy.basis.cells, np.subtract(years, hierarchy.basis.cells.years[0])
-        known = None if structure is None else self._errors(structure, count, spread)
+        known = None if structure is None else self._errors(structure, count)
         errors = 0 if known is None else known[:, :, places]
         if rng is None:
             drawn = [np.tile(layer.scales(layer.mode.x), (count, 1)) for layer in self.layers]
         else:
             streams = rng.spawn(len(self.layers))
-            drawn = list(spread(lambda layer, stream: layer.approximate(count, stream), self.layers, streams))
-        terms = draw_terms(hierarchy, drawn, rng, known, spread)
+            drawn = list(
+                shared_map(lambda layer, stream: layer.approximate(count, stream), self.layers, streams)
+            )
+        terms = draw_terms(hierarchy, drawn, rng, known)
         # The terms were added to the structure's errors, which its own draws already hold.
         terms["period"].values[:, :, places] -= errors
         surface, everyone = surface_of(terms, cells), np.arange(cells.shape[0])
         by_year = {year: surface(year, everyone).astype(np.float32) for year in years}
         return by_year, terms.drop_vars(["period", "age_level", "kt"])
 
-    def _errors(self, structure: Surface, count: int, spread: Callable[..., Any]) -> np.ndarray:
+    def _errors(self, structure: Surface, count: int) -> np.ndarray:
         """The structure's draws less their mean, over (draw, population, year, function)."""
         basis = self.layers[0].hierarchy.basis
         cells = basis.cells
@@ -106,7 +108,7 @@ class Discrepancy:
                 error -= self.predictor[population, :, at]
                 errors[:, population, at] = error.astype(np.float32) @ functions
 
-        list(spread(fill, range(cells.shape[0])))
+        list(shared_map(fill, range(cells.shape[0])))
         return errors
 
     def excess_scatter(self, structure: Surface, noise_share: np.ndarray) -> np.ndarray:

@@ -87,10 +87,10 @@ def in_step(
     blocks = [work(years, block) for block in np.array_split(populations, count)]
     # In its first year the first block builds what all of them share, so the others wait for that.
     first = next(blocks[0])
-    with thread_map(count) as spread:
-        yield [first, *spread(next, blocks[1:])]
+    with thread_map(count) as mapped:
+        yield [first, *mapped(next, blocks[1:])]
         for _ in years[1:]:
-            yield list(spread(next, blocks))
+            yield list(mapped(next, blocks))
 
 
 def summarise(sweep: Sweep, coords: xr.Dataset, years: range, levels: Any, cores: int) -> pd.DataFrame:

@@ -27,7 +27,7 @@ from bayesmort.models.gp.noise import OwnMisfit, estimate_dispersion, working_da
 from bayesmort.models.gp.normals import TabulatedGenerator
 from bayesmort.models.protocol import Surface
 from bayesmort.progress import progress_bar
-from bayesmort.threads import thread_map
+from bayesmort.threads import sharing
 
 # The checks of plausibility look at so many draws.
 _OUTLOOK_DRAWS = 200
@@ -152,9 +152,9 @@ class StructurePaths(Paths):
         )
         rng = self.options.rng(Stream.DISCREPANCY) if random else None
         years = sorted({int(cells.years[-1]), *self.estimate.shock_years, *self.estimate.run_off_years})
-        with progress_bar("Fitting the misfit"), thread_map(self.cores) as spread:
+        with progress_bar("Fitting the misfit"), sharing(self.cores):
             discrepancy = Discrepancy.of(self.estimate)
-            start, terms = discrepancy.draw(self.count if random or given else 1, given, years, rng, spread)
+            start, terms = discrepancy.draw(self.count if random or given else 1, given, years, rng)
         if given:
             excess = discrepancy.excess_scatter(given, self._leftover[0] / self.estimate.dispersion[..., -1])
             start = {year: each - excess.astype(np.float32) for year, each in start.items()}

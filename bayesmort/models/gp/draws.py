@@ -5,11 +5,10 @@ of the layers above, with the layers below as further noise. Where the populatio
 that average is sufficient and the draws are exact. The work grows in step with the populations.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -24,6 +23,7 @@ from bayesmort.models.gp.series import Series, SeriesDraws
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.protocol import Surface
 from bayesmort.progress import progress_bar
+from bayesmort.threads import shared_map
 
 # A member's draws are made in parts of at most so many, each with its own random stream, so that cores can
 # share them. Smaller parts would repeat the filter for scales that neighbouring parts share.
@@ -52,7 +52,6 @@ def draw_terms(
     scales: Sequence[np.ndarray],
     rng: np.random.Generator | None,
     known: np.ndarray | None = None,
-    spread: Callable[..., Any] = map,
 ) -> xr.Dataset:
     """Draws over "draw", for each layer's scales over (draw, term). With no `rng`, the conditional means.
 
@@ -103,13 +102,13 @@ def draw_terms(
     with progress_bar("Drawing the terms", len(loadings) * parts) as advance:
         for index, layer in enumerate(layers):
             # The members of a layer have no population in common, so they can be drawn at the same time.
-            members = list(spread(partial(prepared, index), range(len(layer.members))))
+            members = list(shared_map(partial(prepared, index), range(len(layer.members))))
             projectors += [member.absorption for member in members]
             jobs = list(
                 product(members, np.array_split(np.argsort(scales[index][:, 0], kind="stable"), parts))
             )
             streams = [None] * len(jobs) if rng is None else TabulatedGenerator.of(rng).spawn(len(jobs))
-            for _ in spread(partial(draw_part, index), *zip(*jobs, strict=True), streams):
+            for _ in shared_map(partial(draw_part, index), *zip(*jobs, strict=True), streams):
                 advance()
     decay = np.concatenate([[layer.decay] * len(layer.members) for layer in layers])
     by_member = ("draw", "member", "function")

@@ -12,7 +12,8 @@ from bayesmort.models.gp.parts import parts_of
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.observation.likelihoods import Likelihood
 from bayesmort.models.protocol import Surface, Trend
-from bayesmort.models.solving import Settings, Solution
+from bayesmort.models.solving import Settings, Solution, available_cores
+from bayesmort.threads import sharing
 
 # The other modules import Numba, which is slow, so they wait until this model is used.
 if TYPE_CHECKING:
@@ -68,7 +69,8 @@ class GP(Model):
     def solve(
         self, cells: Cells, likelihood: Likelihood, settings: Settings, rng: np.random.Generator
     ) -> Solution:
-        return self._posterior(cells, likelihood).solve(settings, rng)
+        with sharing(settings.cores or available_cores()):
+            return self._posterior(cells, likelihood).solve(settings, rng)
 
     def build(self, cells: Cells, likelihood: Likelihood) -> Builder:
         from bayesmort.models.gp.graph import declare

@@ -1,9 +1,7 @@
 """From cells and priors to the posterior of the Gaussian-process model."""
 
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -18,8 +16,9 @@ from bayesmort.models.gp.scales import NAMES, LayerPosterior, default_priors, po
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.observation.likelihoods import Likelihood
 from bayesmort.models.priors import Prior, check_prior_bounds, check_prior_names, check_prior_shape
-from bayesmort.models.solving import MIN_ESS_PER_CHAIN, Settings, Solution, available_cores
+from bayesmort.models.solving import MIN_ESS_PER_CHAIN, Settings, Solution
 from bayesmort.progress import collected, progress_bar
+from bayesmort.threads import shared_map
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +50,9 @@ class Posterior:
         if settings.method == "mle":
             posterior = self.given([layer.scales(layer.mode.x)[None] for layer in self.layers], 1, None)
         else:
-            with ThreadPoolExecutor(settings.cores or available_cores()) as pool:
-                drawn = pool.map(scales_of, self.layers, rng.spawn(len(self.layers)))
-                scales = collected(drawn, "Drawing the scales", len(self.layers))
-                posterior = self.given(scales, settings.chains, rng, pool.map)
+            drawn = shared_map(scales_of, self.layers, rng.spawn(len(self.layers)))
+            scales = collected(drawn, "Drawing the scales", len(self.layers))
+            posterior = self.given(scales, settings.chains, rng)
         failure = Message(
             "the search for its mode did not settle. Merge sparse ages with ",
             Option("group_ages", text="bayesmort.group_ages"),
@@ -68,12 +66,9 @@ class Posterior:
         scales: Sequence[np.ndarray],
         chains: int,
         rng: np.random.Generator | None,
-        spread: Callable[..., Any] = map,
     ) -> xr.Dataset:
         """The whole posterior over (chain, draw, ...), from each layer's scales over (draw, term)."""
-        return _in_chains(draw_terms(self.layers[0].hierarchy, scales, rng, spread=spread), chains).assign(
-            self.dispersion
-        )
+        return _in_chains(draw_terms(self.layers[0].hierarchy, scales, rng), chains).assign(self.dispersion)
 
 
 def draw_prior(

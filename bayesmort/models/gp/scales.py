@@ -12,6 +12,7 @@ from bayesmort.models import importance
 from bayesmort.models.gp import constants
 from bayesmort.models.gp.layers import Hierarchy, Layer, Measure
 from bayesmort.models.priors import Prior
+from bayesmort.threads import shared_map
 
 NAMES = tuple(f"sigma_{term}" for term in constants.SCALES)
 # The search for the mode stays within so many prior sds, and stops when no scale would move by this many
@@ -87,16 +88,19 @@ class LayerPosterior:
     def log_likelihood(self, scales: np.ndarray, gradient: bool = False) -> tuple[float, np.ndarray]:
         """The log marginal likelihood, and if asked its derivative by the scales."""
         (measures, power), variances = self._contrasts, self.layer.variances(scales)
-        total, slope = 0.0, np.zeros(len(scales))
-        for measure in measures:
+
+        def of_member(measure: Measure) -> tuple[float, np.ndarray | None]:
             own, *others = measure.factors[self.index :]
             both = own * variances + sum(
                 factor * each for factor, each in zip(others, self.later, strict=True)
             )
-            value, by_variance = measure.series.log_likelihood(both, gradient)
+            return measure.series.log_likelihood(both, gradient)
+
+        total, slope = 0.0, np.zeros(len(scales))
+        for measure, (value, by_variance) in zip(measures, shared_map(of_member, measures), strict=True):
             total += value
             if by_variance is not None:
-                slope += 2 * own * scales * by_variance[: len(scales)]
+                slope += 2 * measure.factors[self.index] * scales * by_variance[: len(scales)]
         return power * total, power * slope
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
