@@ -42,7 +42,7 @@ def progress_bar(label: str, total: int | None = None, completed: int = 0) -> It
     task = display.add_task(label, total=total, completed=completed, visible=False)
 
     def reveal() -> None:
-        display.update(task, visible=True)
+        display.update(task, visible=True, refresh=True)
         display.start()
 
     timer, token = threading.Timer(_DELAY, reveal), _display.set(display)
