@@ -10,6 +10,11 @@ from scipy.special import bdtr, ndtr, ndtri
 _SLOPE_SPAN = 0.5
 
 
+def robust_sd(values: np.ndarray) -> float:
+    """The median absolute deviation, scaled to be the standard deviation of normal values."""
+    return float(np.median(abs(values - np.median(values))) / ndtri(0.75))
+
+
 def level_label(level: float) -> str:
     """A probability as it stands in a column's name, such as the 99.5 of var_99.5."""
     return f"{100 * level:g}"

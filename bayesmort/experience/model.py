@@ -21,7 +21,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.inference.libraries import import_quietly
 from bayesmort.models.builder import POSITIVE, Builder
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.observation.likelihoods import LIKELIHOODS
@@ -75,47 +74,45 @@ class RatioModel:
     factors: Mapping[str, tuple[float, float]]
     priors: Mapping[str, Prior]
 
-    def build(self) -> Builder:
-        import_quietly()
-        import pytensor.tensor as pt
-
+    def build(self, backend: type[Builder]) -> Any:
         data, ages, expected = self.data, middle_ages(self.data), self.data["expected"].values
         rate, size = data["deaths"].values / np.where(expected > 0, expected, 1), expected / self.dispersion
         populations, starts, widths, years = (
             data[name].values for name in ("population", "age", "age_width", "year")
         )
-        builder = Builder(
+        builder = backend(
             Cells(populations, starts, widths, years, Link("log", "mx"), rate, size, True), self.priors
         )
         # The likelihood of each coefficient alone is roughly exp(score × c − precision × c² / 2).
         precision = self._weights @ self._design**2
         score = self._mode.coefficients * (precision + 1 / np.hstack(list(self._variances(SCALES).values())))
-        with builder.pymc_model:
-            scales = {}
-            for name, median in SCALES.items():
-                prior = Prior("LogNormal", mu=np.log(median), sigma=_SCALE_LOG_SD)
-                scales[name] = builder.parameter(name, prior, (), median, within=POSITIVE, variance=True)
-            found = {}
-            for name, variance in self._variances(scales).items():
-                at = self._places[name]
-                if name in ("curve", "drift"):
-                    dims = (builder.add_dim(f"{name}_component", range(len(at))),)
-                    unit = (variance / (1 + variance * precision[at])) ** 0.5
-                    found[name] = builder.standardised_normal(
-                        f"{name}_standardised", dims, 0, variance**0.5, unit**2 * score[at], unit
-                    )
-                    continue
-                factor, start = name.rpartition("_")[0], self._mode.coefficients[at]
-                over = (builder.add_dim(f"{factor}_group", self._groups(factor)),) if factor else ()
-                prior = Prior("Normal", mu=0, sigma=variance[0] ** 0.5)
-                found[name] = pt.atleast_1d(builder.parameter(name, prior, over, start if over else start[0]))
-            builder.report("curve", found["curve"], ("curve_component",))
-            drift = builder.report("drift", pt.dot(found.pop("drift"), self._time_basis[1].T), ("year",))
-            columns = self._columns(ages)
-            level = pt.dot(pt.concatenate(list(found.values())), columns.reshape(-1, columns.shape[-1]).T)
-            builder.level = level.reshape(columns.shape[:2])
-            builder.products = [(taper(ages)[None], drift - (drift * self._shares("year")).sum())]
-            LIKELIHOOD.declare(builder, np.zeros(expected.shape), separate=False)
+        scales = {}
+        for name, median in SCALES.items():
+            prior = Prior("LogNormal", mu=np.log(median), sigma=_SCALE_LOG_SD)
+            scales[name] = builder.parameter(name, prior, (), median, within=POSITIVE, variance=True)
+        found = {}
+        for name, variance in self._variances(scales).items():
+            at = self._places[name]
+            if name in ("curve", "drift"):
+                dims = (builder.add_dim(f"{name}_component", range(len(at))),)
+                unit = (variance / (1 + variance * precision[at])) ** 0.5
+                found[name] = builder.standardised_normal(
+                    f"{name}_standardised", dims, 0, variance**0.5, unit**2 * score[at], unit
+                )
+                continue
+            factor, start = name.rpartition("_")[0], self._mode.coefficients[at]
+            over = (builder.add_dim(f"{factor}_group", self._groups(factor)),) if factor else ()
+            prior = Prior("Normal", mu=0, sigma=variance[0] ** 0.5)
+            found[name] = builder.xp.atleast_1d(
+                builder.parameter(name, prior, over, start if over else start[0])
+            )
+        builder.report("curve", found["curve"], ("curve_component",))
+        drift = builder.report("drift", found.pop("drift").dot(self._time_basis[1].T), ("year",))
+        columns = self._columns(ages)
+        level = builder.xp.concatenate(list(found.values())).dot(columns.reshape(-1, columns.shape[-1]).T)
+        builder.level = level.reshape(columns.shape[:2])
+        builder.products = [(taper(ages)[None], drift - (drift * self._shares("year")).sum())]
+        LIKELIHOOD.declare(builder, np.zeros(expected.shape), separate=False)
         builder.check_priors()
         return builder
 

@@ -23,13 +23,14 @@ from bayesmort.errors import (
     noting_warnings,
 )
 from bayesmort.experience.cells import checked, on_reference_ages, with_expected
-from bayesmort.experience.model import FACTOR_SD, LIKELIHOOD, SEX_SD, RatioModel, middle_ages, taper
+from bayesmort.experience.model import FACTOR_SD, SEX_SD, RatioModel, middle_ages, taper
 from bayesmort.experience.reference import as_reference, match_populations, sexes
 from bayesmort.fitting.summary import summarise_posterior
 from bayesmort.forecasting.draws import draw_coords
 from bayesmort.forecasting.relative import RelativeForecast, record_of, relative_from_record
 from bayesmort.inference.diagnostics import Diagnostics, check_convergence
 from bayesmort.inference.engine import draw
+from bayesmort.inference.libraries import pymc_builder
 from bayesmort.limits import check_limit
 from bayesmort.models import Prior
 from bayesmort.models.solving import Settings
@@ -136,7 +137,7 @@ class Scheme(Displayed):
 
     def build(self) -> Any:
         """The `pymc.Model` that was sampled. It observes each cell's actual over expected deaths."""
-        return self._model.build().pymc_model
+        return self._model.build(pymc_builder()).pymc_model
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit and its forecast, without any member's record, for `bayesmort.load` to open."""
@@ -239,7 +240,7 @@ def fit_experience(
         matched = match_populations(data, surface, populations)
         data, errors = with_expected(data, reference, matched, past)
         model = RatioModel(data, _factors(data, [sexes(surface.coords)[label] for label in matched]), priors)
-        solution, diagnostics = draw(model.build, LIKELIHOOD, settings, rng)
+        solution, diagnostics = draw(model.build, settings, rng)
         diagnostics = check_convergence("experience", solution, diagnostics)
         posterior = solution.posterior.assign_coords(
             {dim: np.arange(solution.posterior.sizes[dim]) for dim in _DRAWS}

@@ -120,7 +120,7 @@ def fit(
         If cells are left out, a year's deaths look incomplete, or an argument is set that this model and
         method do not read, such as `tune` under "laplace".
     RuntimeWarning
-        If the fit is valid but slow: NUTS reached its maximum tree depth, or PyMC had to compile the model.
+        If the fit is valid but slow: NUTS reached its maximum tree depth.
 
     References
     ----------

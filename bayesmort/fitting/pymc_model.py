@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -18,9 +18,11 @@ from bayesmort.inference.engine import checked
 from bayesmort.inference.estimate import Estimate
 from bayesmort.limits import check_limit
 from bayesmort.models import Model, Prior
-from bayesmort.models.builder import Builder
 from bayesmort.models.solving import Settings, Solution
 from bayesmort.threads import one_thread
+
+if TYPE_CHECKING:
+    from bayesmort.models.pymc_builder import PyMCBuilder
 
 _SAME_ARGUMENTS = (
     "Give from_posterior the data, model, likelihood, priors and shock_years that build was given."
@@ -86,7 +88,7 @@ def prior_predictive(
 
 
 def _prior_draws(
-    builder: Builder, populations: int, draws: int, seed: int
+    builder: "PyMCBuilder", populations: int, draws: int, seed: int
 ) -> tuple[xr.Dataset, np.ndarray, np.ndarray]:
     """The parameters, the predictor and the observed rates."""
     import pymc as pm
@@ -199,7 +201,7 @@ def _sample_stats(idata: Any) -> xr.Dataset:
     return xr.Dataset({names.get(str(name), name): given[name].copy() for name in numeric})
 
 
-def _with_deterministics(builder: Builder, given: xr.Dataset) -> xr.Dataset:
+def _with_deterministics(builder: "PyMCBuilder", given: xr.Dataset) -> xr.Dataset:
     """The model's own variables: the free ones as given, and the others computed or checked."""
     import pymc as pm
     import pytensor

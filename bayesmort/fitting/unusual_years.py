@@ -7,11 +7,11 @@ neighbours, as when deaths are still being reported. A shock is not also called 
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import stats
 
 from bayesmort.errors import DataWarning, ForecastWarning, Message, Option, warn
 from bayesmort.inference.estimate import Estimate
 from bayesmort.models.observation.cells import Cells
+from bayesmort.summaries import robust_sd
 
 # Shocks are sought in the last years only, against the mean and sd of so many yearly changes before them.
 _RECENT_YEARS, _MIN_HISTORY, _MAX_HISTORY = 5, 8, 30
@@ -132,7 +132,7 @@ def _outliers(actual: np.ndarray, expected: np.ndarray, counted: bool) -> Iterat
     root = np.sqrt(detrended)
     steps = 4 * np.diff(root) / np.maximum(root[1:] + root[:-1], 1e-300)
     # A scale that is estimated from few steps may be too small, so it is inflated.
-    usual_step = stats.median_abs_deviation(steps, scale="normal") * (1 + 8 / len(steps))
+    usual_step = robust_sd(steps) * (1 + 8 / len(steps))
     for at, place in enumerate(seen):
         nearest = np.argsort(abs(seen - place), kind="stable")[1 : _NEIGHBOURS + 1]
         # Passing over the extremes keeps two odd years from hiding each other.

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, special, stats
+from scipy import linalg, special
 
 from bayesmort.forecasting.adjustments import Predictor
 from bayesmort.forecasting.options import Options, Stream
@@ -136,7 +136,7 @@ class RunOff:
         median, sd = constants.SHOCK_HALF_LIFE
         half_lives = median * np.exp(sd * special.ndtri(places))
         return np.repeat(0.5 ** (1 / half_lives), _GRID), np.tile(
-            stats.beta.ppf(places, *constants.SHOCK_LASTING), _GRID
+            special.betaincinv(*constants.SHOCK_LASTING, places), _GRID
         )
 
     def _curves(self, lags: np.ndarray) -> np.ndarray:

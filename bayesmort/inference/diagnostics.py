@@ -9,18 +9,20 @@ improved R-hat for assessing convergence of MCMC. Bayesian Analysis 16, 667-718.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy import fft, special
-from scipy.stats import rankdata
 
 from bayesmort.errors import ConvergenceWarning, Message, Option, warn
 from bayesmort.models.solving import MIN_ESS_PER_CHAIN, Solution
+from bayesmort.threads import thread_map
 
 MAX_RHAT = 1.01
 # Parameters are taken so many at a time, which keeps the work in the processor's cache.
-_BATCH = 128
+_BATCH = 32
 # The sampler's statistics that PyMC and nutpie name differently.
 NUTPIE_NAMES = {"tree_depth": "depth", "reached_max_treedepth": "maxdepth_reached"}
 
@@ -114,16 +116,16 @@ def _faults(diagnostics: Diagnostics, posterior: xr.Dataset) -> Message:
     return Message("; ".join(faults), ". Before you rely on it, ", *remedies, "or choose a simpler model")
 
 
-def diagnose(posterior: xr.Dataset, sample_stats: xr.Dataset, thin: int = 1) -> Diagnostics:
+def diagnose(posterior: xr.Dataset, sample_stats: xr.Dataset, thin: int = 1, cores: int = 1) -> Diagnostics:
     divergences = int(np.sum(sample_stats.get("diverging", 0)))
-    rhat, ess = convergence(posterior)
+    rhat, ess = convergence(posterior, cores)
     (max_rhat, worst_rhat), (min_ess, worst_ess) = _extreme(rhat, 1), _extreme(ess, -1)
     enough = min_ess >= MIN_ESS_PER_CHAIN * posterior.sizes["chain"]
     converged = bool(max_rhat <= MAX_RHAT and enough and not divergences)
     return Diagnostics(converged, max_rhat, min_ess, divergences, worst_rhat, worst_ess, thin)
 
 
-def convergence(posterior: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
+def convergence(posterior: xr.Dataset, cores: int = 1) -> tuple[xr.Dataset, xr.Dataset]:
     """R-hat and bulk ESS of every element; NaN for one that is constant."""
     rhats, sizes = {}, {}
     for name, variable in posterior.data_vars.items():
@@ -133,9 +135,10 @@ def convergence(posterior: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
         draws = np.moveaxis(np.asarray(variable, float).reshape(*variable.shape[:2], -1), -1, 0)
         results = np.full((2, len(draws)), np.nan)
         varying = np.flatnonzero(np.ptp(draws, axis=(1, 2)) > 0) if draws.shape[2] >= 4 else np.arange(0)
-        for first in range(0, len(varying), _BATCH):
-            at = varying[first : first + _BATCH]
-            results[:, at] = _rhat_and_ess(draws[at])
+        batches = [varying[first : first + _BATCH] for first in range(0, len(varying), _BATCH)]
+        with thread_map(cores if len(batches) > 1 else 1) as spread:
+            for at, found in zip(batches, spread(partial(_rhat_and_ess, draws), batches), strict=True):
+                results[:, at] = found
         rhats[name], sizes[name] = (template.copy(data=result.reshape(template.shape)) for result in results)
     return xr.Dataset(rhats), xr.Dataset(sizes)
 
@@ -153,8 +156,8 @@ def _extreme(values: xr.Dataset, sign: int) -> tuple[float, str]:
     return worst, label
 
 
-def _rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    half = draws.shape[2] // 2
+def _rhat_and_ess(draws: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    draws, half = draws[at], draws.shape[2] // 2
     split = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
     bulk, median = _normal_scores(split)
     folded, _ = _normal_scores(abs(split - median[:, None, None]))
@@ -172,7 +175,9 @@ def _normal_scores(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     below, above = (np.take_along_axis(flat, order[:, at], axis=1) for at in (quartiles - 1, quartiles))
     # Draws that repeat often, as a discrete variable's do, must share their rank.
     if (tied := (below == above).any(1)).any():
-        scores[tied] = special.ndtri((rankdata(flat[tied], axis=1) - 0.375) / (count + 0.25))
+        scores[tied] = special.ndtri(
+            (pd.DataFrame(flat[tied]).rank(axis=1).to_numpy() - 0.375) / (count + 0.25)
+        )
     return scores.reshape(draws.shape), (below + above)[:, 1] / 2
 
 

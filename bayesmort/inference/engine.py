@@ -1,6 +1,5 @@
 """From a model and its data to a checked posterior, by the method that the user chose."""
 
-import threading
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -11,16 +10,11 @@ import xarray as xr
 from bayesmort.errors import Message, Option
 from bayesmort.inference.diagnostics import Diagnostics, check_convergence
 from bayesmort.inference.estimate import Estimate
-from bayesmort.inference.mle import maximum_likelihood
 from bayesmort.limits import check_limit
 from bayesmort.models.builder import Builder
-from bayesmort.models.observation.likelihoods import Likelihood
 from bayesmort.models.solving import Settings, Solution
 from bayesmort.progress import showing
 from bayesmort.threads import one_thread
-
-# PyTensor's settings are global, so models are built one at a time.
-_building = threading.Lock()
 
 
 def solve(estimate: Estimate, settings: Settings, seed: int) -> tuple[Solution, Diagnostics]:
@@ -30,9 +24,11 @@ def solve(estimate: Estimate, settings: Settings, seed: int) -> tuple[Solution, 
     with one_thread(), showing(settings.progress):
         solution = model.solve(cells, likelihood, settings, rng)
         if solution is None and settings.method == "mle":
+            from bayesmort.inference.mle import maximum_likelihood
+
             solution = maximum_likelihood(model, cells, likelihood)
         elif solution is None:
-            solution, diagnostics = draw(estimate.build, likelihood, settings, rng)
+            solution, diagnostics = draw(estimate.build, settings, rng)
             solution = replace(solution, posterior=model.complete(cells, likelihood, solution.posterior, rng))
     return checked(estimate, solution, diagnostics)
 
@@ -59,17 +55,15 @@ def checked(
 
 
 def draw(
-    build: Callable[[], Builder], likelihood: Likelihood, settings: Settings, rng: np.random.Generator
+    build: Callable[[type[Builder]], Any], settings: Settings, rng: np.random.Generator
 ) -> tuple[Solution, Diagnostics | None]:
-    """Draws from the PyMC model that `build` makes, by NUTS or from the Laplace approximation."""
-    with _building:
-        builder = build()
-        # These import PyMC, which is slow, and which `build` has by now done quietly.
-        from bayesmort.inference.laplace import approximate
-        from bayesmort.inference.logp import Density
-        from bayesmort.inference.nuts import sample_until_converged
+    """Draws from the model that `build` declares, by NUTS or from the Laplace approximation."""
+    # These import Numba, which is slow, and which the other solvers may not need.
+    from bayesmort.inference.laplace import approximate
+    from bayesmort.inference.logp import Density, TapeBuilder
+    from bayesmort.inference.nuts import sample_until_converged
 
-        density = Density(builder, fused=likelihood.kind != "mixed")
+    density = Density(build(TapeBuilder))
     count = settings.chains * settings.draws
     check_limit("VALUES", count * len(density.start), "Draws × parameters", "Ask for fewer draws")
     approximation = approximate(density, rng)

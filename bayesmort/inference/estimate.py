@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayesmort.errors import noting_warnings
-from bayesmort.inference.libraries import import_quietly
+from bayesmort.inference.libraries import pymc_builder
 from bayesmort.models.base import Model
 from bayesmort.models.builder import Builder
 from bayesmort.models.observation.cells import Cells
@@ -61,10 +62,10 @@ class Estimate:
     def likelihood(self) -> Likelihood:
         return self.model.likelihood_for(self.data)
 
-    def build(self) -> Builder:
-        """The PyMC model."""
-        import_quietly()
-        return self.model.build(self.model.extend_cells(self.cells), self.likelihood)
+    def build(self, backend: type[Builder] | None = None) -> Any:
+        """The model as declared to a builder of this class: by default, the one that makes a PyMC model."""
+        cells = self.model.extend_cells(self.cells)
+        return self.model.build(cells, self.likelihood, backend or pymc_builder())
 
     @property
     def count(self) -> int:

@@ -1,15 +1,21 @@
-"""Importing PyMC, and the calls that differ between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
+"""Importing PyMC and nutpie, and the calls that differ between ArviZ 0.23 (PyMC 5) and 1 (PyMC 6)."""
 
 import gc
 import os
 import sys
 import tempfile
+import threading
 import warnings
 from functools import cache
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import xarray as xr
+
+# No thread may import PyMC while ArviZ has a stand-in.
+_importing = threading.Lock()
 
 
 def import_quietly() -> None:
@@ -20,12 +26,43 @@ def import_quietly() -> None:
     collecting = gc.isenabled()
     gc.disable()
     try:
-        with warnings.catch_warnings():
+        with _importing, warnings.catch_warnings():
             warnings.filterwarnings("ignore", message=r"\s*ArviZ is undergoing", category=FutureWarning)
             import pymc  # noqa: F401
     finally:
         if collecting:
             gc.enable()
+
+
+def pymc_builder() -> Any:
+    """The class of builder that makes a `pymc.Model`."""
+    import_quietly()
+    from bayesmort.models.pymc_builder import PyMCBuilder
+
+    return PyMCBuilder
+
+
+class _DeferredArviZ(ModuleType):
+    """Stands in for ArviZ while nutpie is imported, and imports it when nutpie first uses it."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        # During its own import, nutpie reads ArviZ's names only to annotate functions.
+        return object if sys.modules.get("arviz") is self else getattr(import_module("arviz"), name)
+
+
+def import_nutpie() -> Any:
+    """nutpie imports ArviZ, and so matplotlib, which takes longer than most fits. Raw traces need neither."""
+    with _importing:
+        deferred = "nutpie" not in sys.modules and "arviz" not in sys.modules
+        if deferred:
+            sys.modules["arviz"] = _DeferredArviZ("arviz")
+        try:
+            return import_module("nutpie")
+        finally:
+            if deferred:
+                del sys.modules["arviz"]
 
 
 def _replace_unwritable_caches() -> None:

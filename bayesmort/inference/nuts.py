@@ -20,6 +20,7 @@ import xarray as xr
 
 from bayesmort.inference.diagnostics import MAX_RHAT, MIN_ESS_PER_CHAIN, NUTPIE_NAMES, Diagnostics, diagnose
 from bayesmort.inference.laplace import Approximation
+from bayesmort.inference.libraries import import_nutpie
 from bayesmort.inference.logp import Density
 from bayesmort.models.solving import Settings, Solution, available_cores
 
@@ -42,7 +43,7 @@ def sample_until_converged(
     points, statistics = _sample(density, approximation, settings, rng, capped)
     while True:
         solution = density.solution(points)
-        diagnostics = diagnose(solution.posterior, statistics, thin)
+        diagnostics = diagnose(solution.posterior, statistics, thin, settings.cores or available_cores())
         if diagnostics.converged or not may_continue or math.isnan(diagnostics.min_ess):
             break
         if diagnostics.divergences:
@@ -83,23 +84,17 @@ def _sample(
     A `capped` run takes trajectories just long enough for a posterior that is close to normal. Its draws
     may reach that tree depth by design, and the statistic `depth_capped` says so.
     """
-    import nutpie
-
-    # Single precision halves the memory traffic. Rounding first keeps the map exactly the one sampled.
-    factor = approximation.factor
-    rounded = (part.astype(np.float32).astype(float) for part in (factor.shared, factor.own, factor.cross))
-    factor = type(factor)(factor.blocks, *rounded)
-    model, order = density.for_nutpie(approximation.mean, factor)
+    count = len(approximation.mean)
     thin = settings.thin or 1
-    sampler = nutpie.sample(
-        model,
+    sampler = import_nutpie().sample(
+        density.for_nutpie(approximation.mean, approximation.factor),
         draws=settings.draws * thin,
         tune=settings.tune,
         chains=settings.chains,
         cores=min(settings.cores or available_cores(), settings.chains),
         seed=int(rng.integers(2**32)),
         target_accept=settings.target_accept,
-        maxdepth=_depth_cap(len(order)) if capped else _MAX_TREE_DEPTH,
+        maxdepth=_depth_cap(count) if capped else _MAX_TREE_DEPTH,
         progress_bar=settings.progress,
         save_warmup=False,
         return_raw_trace=True,
@@ -112,12 +107,11 @@ def _sample(
         sampler.cancel()
         raise
     kept = settings.draws * thin
-    points = np.empty((settings.chains, settings.draws, len(order)))
+    points = np.empty((settings.chains, settings.draws, count))
     for chain, batch in enumerate(positions):
-        standard = np.empty((len(order), settings.draws))
         flat = pyarrow.array(batch.column("position")).flatten().to_numpy()
-        standard[order] = flat.reshape(-1, len(order))[-kept::thin].T
-        points[chain] = approximation.mean + factor.times(standard).T
+        standard = flat.reshape(-1, count)[-kept::thin]
+        points[chain] = approximation.mean + approximation.factor.times(standard.T).T
     stats = _statistics(statistics, settings.draws, thin)
     return points, stats.assign(depth_capped=xr.full_like(stats["diverging"], capped))
 

@@ -9,7 +9,8 @@ Statistics 39, 798-812.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize, special, stats
+import scipy
+from scipy import special
 
 _BATCH = 128
 # The proposal's tails must be heavier than the posterior's, or a few weights would swamp the rest.
@@ -25,7 +26,7 @@ def effective_size(weights: np.ndarray) -> float:
 
 def laplace_covariance(gradient: Callable[[np.ndarray], np.ndarray], mode: np.ndarray) -> np.ndarray:
     """The inverse Hessian at the mode, from the gradient of minus the log density."""
-    curvature = optimize.approx_fprime(mode, gradient, _STEP)
+    curvature = scipy.optimize.approx_fprime(mode, gradient, _STEP)
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
     return (vectors / np.maximum(values, _MIN_CURVATURE)) @ vectors.T
 
@@ -45,7 +46,7 @@ def sample(
     """
     proposals, points, target = [], np.empty((0, len(centre))), np.empty(0)
     while True:
-        proposals.append(stats.multivariate_t(centre, shape, df=_TAIL_DEGREES))
+        proposals.append(scipy.stats.multivariate_t(centre, shape, df=_TAIL_DEGREES))
         batch = proposals[-1].rvs(min(_BATCH, most), rng).reshape(-1, len(centre))
         points, target = np.vstack([points, batch]), np.append(target, log_density(batch))
         mixture = special.logsumexp([np.atleast_1d(proposal.logpdf(points)) for proposal in proposals], 0)

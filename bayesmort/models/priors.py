@@ -1,6 +1,6 @@
 """Priors that can be overridden by name and written to JSON."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -71,15 +71,17 @@ class Prior:
         return f"Prior({self.distribution!r}, {arguments})"
 
 
+def support(distribution: str, parameters: Mapping[str, Any]) -> tuple[Any, Any]:
+    """The lower and upper bounds of a distribution's values."""
+    if distribution == "Uniform":
+        return parameters["lower"], parameters["upper"]
+    return -np.inf if distribution in _UNBOUNDED else 0.0, 1.0 if distribution == "Beta" else np.inf
+
+
 def check_prior_bounds(name: str, prior: Prior, within: tuple[float, float]) -> None:
     """Refuse a prior that reaches outside the values that its parameter can take."""
-    lower, upper = (
-        -np.inf if prior.distribution in _UNBOUNDED else 0.0,
-        1.0 if prior.distribution == "Beta" else np.inf,
-    )
-    if prior.distribution == "Uniform":
-        lower, upper = np.min(prior.parameters["lower"]), np.max(prior.parameters["upper"])
-    if lower < within[0] or upper > within[1]:
+    lower, upper = support(prior.distribution, prior.parameters)
+    if np.min(lower) < within[0] or np.max(upper) > within[1]:
         raise ValueError(
             f"The prior of {name!r} must stay between {within[0]:g} and {within[1]:g}; got {prior!r}."
         )
@@ -87,6 +89,8 @@ def check_prior_bounds(name: str, prior: Prior, within: tuple[float, float]) -> 
 
 def check_prior_shape(name: str, prior: Prior, shape: tuple[int, ...]) -> None:
     for key, value in prior.parameters.items():
+        if prior.distribution == "ZeroSumNormal" and np.ndim(value):
+            raise ValueError(f"{key} in the prior of {name!r} must be one number; got {value}.")
         if np.shape(value) != shape[len(shape) - np.ndim(value) :]:
             raise ValueError(
                 f"{key} in the prior of {name!r} must be one number or have shape {shape}; "

@@ -61,8 +61,8 @@ class ModelProtocol:
         """The cells with any helper populations appended. These are dropped from the results."""
         return cells
 
-    def build(self, cells: Cells, likelihood: Likelihood) -> Builder:
-        """The PyMC model."""
+    def build(self, cells: Cells, likelihood: Likelihood, backend: type[Builder]) -> Builder:
+        """The model, declared to a new builder of this class."""
         raise ValueError(f"The {self.name} model has a solver of its own, and has no PyMC model.")
 
     def solve(

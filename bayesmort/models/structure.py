@@ -107,22 +107,21 @@ class Structure(Model):
                 groups[own] = (*groups.get(own, ()), name)
         return list(groups.values())
 
-    def build(self, cells: Cells, likelihood: Likelihood) -> Builder:
+    def build(self, cells: Cells, likelihood: Likelihood, backend: type[Builder]) -> Builder:
         terms = self.terms(cells)
         initial = starting_values(terms)
-        builder = Builder(cells, self.priors, heavy_tails=self.innovations == "student")
-        with builder.pymc_model:
-            tensors: dict[str, Any] = {}
-            for names in self._correlated_walks():
-                walks = {name: (cast(Period, terms.components[name]), initial[name]) for name in names}
-                tensors |= declare_walks(builder, walks, confounded=bool(self._named(Cohort)))
-            for name, part in terms.components.items():
-                if name not in tensors:
-                    tensors[name] = part.declare(name, builder, initial[name])
-            for product in terms.products:
-                _add_product(builder, terms, {name: tensors[name] for name in product})
-            start = terms.predictor({name: estimate.value for name, estimate in initial.items()})
-            likelihood.declare(builder, start, separate=not self._pools_populations)
+        builder = backend(cells, self.priors, heavy_tails=self.innovations == "student")
+        tensors: dict[str, Any] = {}
+        for names in self._correlated_walks():
+            walks = {name: (cast(Period, terms.components[name]), initial[name]) for name in names}
+            tensors |= declare_walks(builder, walks, confounded=bool(self._named(Cohort)))
+        for name, part in terms.components.items():
+            if name not in tensors:
+                tensors[name] = part.declare(name, builder, initial[name])
+        for product in terms.products:
+            _add_product(builder, terms, {name: tensors[name] for name in product})
+        start = terms.predictor({name: estimate.value for name, estimate in initial.items()})
+        likelihood.declare(builder, start, separate=not self._pools_populations)
         builder.check_priors()
         return builder
 
@@ -203,11 +202,9 @@ class Structure(Model):
 
 
 def _add_product(builder: Builder, terms: Terms, factors: dict[str, Any]) -> None:
-    import pytensor.tensor as pt
-
-    by_age, by_year, by_cohort = pt.ones((1, 1)), None, None
+    by_age, by_year, by_cohort = np.ones((1, 1)), None, None
     for name, tensor in factors.items():
-        axis, tensor = terms.components[name].axis, pt.as_tensor(tensor)
+        axis = terms.components[name].axis
         if axis == "year":
             by_year = tensor
         elif axis == "cohort":

@@ -108,27 +108,23 @@ def ar1_mean(series: np.ndarray, rho: np.ndarray, sigma: np.ndarray, noise: np.n
     return mean + noise * sigma / np.sqrt((1 - rho) * weight)
 
 
-def ar1_logp(value: Any, rho: Any, sigma: Any) -> Any:
-    """The log density of a stationary path, in PyTensor, shared out among its elements."""
-    import pytensor.tensor as pt
-
-    first = value[..., :1] * pt.sqrt(1 - rho**2)
-    innovations = pt.concatenate([first, value[..., 1:] - rho * value[..., :-1]], axis=-1)
-    shared = pt.log1p(-(rho**2)) / (2 * value.shape[-1])
-    return shared - pt.log(sigma) - (innovations / sigma) ** 2 / 2 - np.log(2 * np.pi) / 2
+def ar1_logp(value: Any, rho: Any, sigma: Any, xp: Any) -> Any:
+    """The log density of a stationary path, shared out among its elements. `xp` is that of a `Builder`."""
+    first = value[..., :1] * xp.sqrt(1 - rho**2)
+    innovations = xp.concatenate([first, value[..., 1:] - rho * value[..., :-1]], axis=-1)
+    shared = xp.log1p(-(rho**2)) / (2 * value.shape[-1])
+    return shared - xp.log(sigma) - (innovations / sigma) ** 2 / 2 - np.log(2 * np.pi) / 2
 
 
-def ar1_steps_logp(centred: Any, rho: Any, sigma: Any) -> Any:
+def ar1_steps_logp(centred: Any, rho: Any, sigma: Any, xp: Any) -> Any:
     """The same for the differences of a path, given the path less its average.
 
     This is the restricted likelihood: `ar1_logp` with the mean integrated out under a flat prior.
     """
-    import pytensor.tensor as pt
-
     steps = centred.shape[-1] - 1
     first, last = centred[..., :1], centred[..., -1:]
     mean_precision = (1 - rho) * ((steps - 1) * (1 - rho) + 2)
     ends = (1 - rho**2) * first**2 - ((1 - rho) * rho * (first + last)) ** 2 / mean_precision
-    shared = (pt.log((1 - rho**2) / mean_precision) - ends / sigma**2) / (2 * steps)
+    shared = (xp.log((1 - rho**2) / mean_precision) - ends / sigma**2) / (2 * steps)
     innovations = centred[..., 1:] - rho * centred[..., :-1]
-    return shared - pt.log(sigma) - np.log(2 * np.pi) / 2 - innovations**2 * (0.5 / sigma**2)
+    return shared - xp.log(sigma) - np.log(2 * np.pi) / 2 - innovations**2 * (0.5 / sigma**2)

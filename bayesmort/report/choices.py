@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
 
 from bayesmort.data.dataset import observed_rates
+from bayesmort.summaries import robust_sd
 
 # A longer series reaches back to before about 1970, when mortality at old ages began its present fall. It is
 # cut to the usual window, and a shorter one is tried beside it.
@@ -91,7 +91,7 @@ def _crises(level: pd.Series) -> list[int]:
     # Taking out the trend first keeps the first years, whose neighbours are all later, from standing out.
     level = level - level.diff().median() * level.index.to_numpy()
     excess = level - level.rolling(CRISIS_YEARS, center=True, min_periods=1).median()
-    noise = stats.median_abs_deviation(level.diff().dropna(), scale="normal") / np.sqrt(2)
+    noise = robust_sd(level.diff().dropna().to_numpy()) / np.sqrt(2)
     # Nothing before the first year shows that it was unusual.
     return level.index[1:][excess.iloc[1:] > max(CRISIS_EXCESS, CRISIS_DEVIATIONS * noise)].tolist()
 

@@ -81,9 +81,13 @@ def test_bad_arguments_are_named(data, options, message):
         bm.fit(data, **options)
 
 
-def test_life_tables_and_maximum_likelihood_need_no_pymc():
-    program = (
-        "import sys, bayesmort as bm; bm.fit(bm.datasets.load('denmark'), method='mle');"
-        "bm.LifeTable([0.5, 1], ages=[0, 1]).expectancy(0); sys.exit('pymc' in sys.modules)"
-    )
+def test_life_tables_and_fits_import_no_slow_library_and_leave_arviz_whole():
+    program = """
+import sys, bayesmort as bm
+data = bm.datasets.load("denmark").sel(age=slice(60, 64), year=slice(2000, None))
+bm.fit(data, method="mle"), bm.fit(data, draws=20, tune=20, progress=False)
+bm.LifeTable([0.5, 1], ages=[0, 1]).expectancy(0)
+assert not (slow := {"pymc", "pytensor", "arviz", "matplotlib", "scipy.stats"} & set(sys.modules)), slow
+assert sys.modules["nutpie.sample"].arviz.from_dict is sys.modules["arviz"].from_dict
+"""
     subprocess.run([sys.executable, "-c", program], check=True)

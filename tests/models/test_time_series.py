@@ -1,5 +1,4 @@
 import numpy as np
-import pytensor.tensor as pt
 import pytest
 from scipy import stats
 from statsmodels.regression.linear_model import yule_walker
@@ -22,9 +21,7 @@ def test_a_random_walk_with_gaps_is_fitted_by_weighted_least_squares():
 
 def test_the_ar1_densities_are_those_of_a_multivariate_normal():
     def logp(function, path):
-        return (
-            function(pt.as_tensor(path), np.float64(RHO), np.float64(SIGMA)).sum().eval(mode="FAST_COMPILE")
-        )
+        return function(path, RHO, SIGMA, np).sum()
 
     differences = np.diff(np.eye(8), axis=0)
     assert logp(ts.ar1_logp, PATH) == pytest.approx(stats.multivariate_normal(cov=COVARIANCE).logpdf(PATH))

@@ -1,10 +1,11 @@
-"""The log density of a PyMC model and its gradient, without compiling the model.
+"""The log density of a model and its gradient, with nothing compiled for that model.
 
-Other code uses `Density` alone. Its `program` is the `translation` of the PyTensor graph onto a `tape`, which
-the precompiled `interpreter` runs together with the fused `likelihood`. `callback` lets nutpie call them.
-A graph that cannot be translated goes to `fallback`, where PyMC compiles it.
+Other code uses `Density` and `TapeBuilder` alone. A model declares itself to the `builder`, whose `tensor`
+operations write a `tape`. The precompiled `interpreter` runs that together with the fused `likelihood`.
+`callback` lets nutpie call them, with the quicker `centred` likelihood. `simd` holds vector instructions.
 """
 
+from bayesmort.inference.logp.builder import TapeBuilder
 from bayesmort.inference.logp.density import Density
 
-__all__ = ["Density"]
+__all__ = ["Density", "TapeBuilder"]

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numba import carray, types
 from numba.extending import intrinsic
-from nutpie.compile_pymc import CompiledPyMCModel
 
+from bayesmort.inference.libraries import import_nutpie
 from bayesmort.inference.logp.interpreter import value_and_gradient
+from bayesmort.inference.logp.simd import WIDTH, load, padded, repeated, store
 from bayesmort.jit import c_callback, compiled
 
 _DOUBLES = types.CPointer(types.float64)
@@ -27,61 +28,49 @@ def _pointer(typing_context: Any, address: Any) -> Any:
 
 
 @compiled
-def _apply_factor(
-    rows: np.ndarray,
-    weights: np.ndarray,
-    standard: np.ndarray,
-    moved: np.ndarray,
-    adjoint: np.ndarray,
-    back: bool,
-) -> None:
-    """Multiply by the Cholesky factor, or (`back`) carry the gradient `moved` through it into `adjoint`.
-
-    Each row is a parameter, the first and number of the standard normals it uses, the number of shared
-    parameters it follows, and where its weights begin. The shared parameters come first.
-    """
-    for step in range(len(rows)):
-        row = len(rows) - 1 - step if back else step
-        first, count, follows, begin = rows[row, 1], rows[row, 2], rows[row, 3], rows[row, 4]
-        own, cross = weights[begin:], weights[begin + count :]
-        if back:
-            gradient, target = moved[row], adjoint[first:]
-            for at in range(count):
-                target[at] += own[at] * gradient
-            for at in range(follows):
-                moved[at] += cross[at] * gradient
-        else:
-            total, source = 0.0, standard[first:]
-            for at in range(count):
-                total += own[at] * source[at]
-            for at in range(follows):
-                total += cross[at] * moved[at]
-            moved[row] = total
+def _multiply(places: np.ndarray, weights: np.ndarray, vector: np.ndarray, product: np.ndarray) -> None:
+    """By a sparse matrix from `_panels`. `product` needs a spare last element, for the padding."""
+    at, column, lanes = np.uint64(0), 0, np.empty(WIDTH)
+    one, two, width = np.uint64(1), np.uint64(2), np.uint64(WIDTH)
+    while at < len(places):
+        rows, pairs = at + one, places[at]
+        at = rows + width
+        even = odd = repeated(0.0)
+        for _ in range(pairs):
+            even += load(weights, column) * repeated(vector[places[at]])
+            odd += load(weights, column + WIDTH) * repeated(vector[places[at + one]])
+            at, column = at + two, column + 2 * WIDTH
+        store(lanes, 0, even + odd)
+        for lane in range(width):
+            product[places[rows + lane]] = lanes[lane]
 
 
 @c_callback(types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr))
 def _log_density(count: int, position: Any, gradient: Any, value: Any, table: Any) -> int:
     """The density and its gradient in the sampler's coordinates. `table` locates the model's arrays."""
-    at = carray(table, (8, 2), np.int64)
+    at = carray(table, (12, 2), np.int64)
     code = carray(_pointer(at[0, 0]), (at[0, 1] // 6, 6), np.int64)
     slots = carray(_pointer(at[1, 0]), at[1, 1], np.uint32)
     numbers = carray(_pointer(at[2, 0]), at[2, 1], np.float64)
     layout = carray(_pointer(at[3, 0]), at[3, 1], np.int64)
     data = carray(_pointer(at[4, 0]), at[4, 1], np.float64)
-    mean = carray(_pointer(at[5, 0]), at[5, 1], np.float64)
-    rows = carray(_pointer(at[6, 0]), (at[6, 1] // 5, 5), np.int64)
-    weights = carray(_pointer(at[7, 0]), at[7, 1], np.float32)
+    anchor = carray(_pointer(at[5, 0]), at[5, 1], np.float64)
+    by_cell = carray(_pointer(at[6, 0]), at[6, 1], np.float32)
+    mean = carray(_pointer(at[7, 0]), at[7, 1], np.float64)
+    places = carray(_pointer(at[8, 0]), at[8, 1], np.uint32)
+    weights = carray(_pointer(at[9, 0]), at[9, 1], np.float32)
+    transposed_places = carray(_pointer(at[10, 0]), at[10, 1], np.uint32)
+    transposed_weights = carray(_pointer(at[11, 0]), at[11, 1], np.float32)
     size = len(mean)
-    standard, adjoint = carray(position, size), carray(gradient, size)
-    moved, point, slope = np.empty(size), np.empty(size), np.empty(size)
-    _apply_factor(rows, weights, standard, moved, adjoint, size < 0)
+    product, point, slope = np.empty(size + 1), np.empty(size), np.empty(size)
+    _multiply(places, weights, carray(position, size), product)
     for row in range(size):
-        point[rows[row, 0]] = mean[rows[row, 0]] + moved[row]
-    value[0] = check = value_and_gradient(code, slots, numbers, layout, data, point, slope)
+        point[row] = mean[row] + product[row]
+    value[0] = check = value_and_gradient(code, slots, numbers, layout, data, anchor, by_cell, point, slope)
+    _multiply(transposed_places, transposed_weights, slope, product)
     for row in range(size):
-        moved[row], adjoint[row] = slope[rows[row, 0]], 0.0
-        check += moved[row]
-    _apply_factor(rows, weights, standard, moved, adjoint, size > 0)
+        gradient[row] = product[row]
+        check += product[row]
     return 0 if np.isfinite(check) else 4
 
 
@@ -92,22 +81,40 @@ def _keep_position(count: int, kept: int, position: Any, out: Any, table: Any) -
     return 0
 
 
-def _packed(factor: Any) -> tuple[np.ndarray, np.ndarray]:
-    blocks, shared = factor.blocks, len(factor.shared)
-    rows = [(parameter, at, shared - at, 0) for at, parameter in enumerate(blocks.shared)]
-    weights = [factor.shared[at, at:] for at in range(shared)]
-    for parameters, own, cross in zip(blocks.own, factor.own, factor.cross, strict=True):
-        count = int((parameters < blocks.count).sum())
-        for at in range(count):
-            rows.append((parameters[at], len(rows), count - at, shared))
-            weights.append(np.concatenate([own[at, at:count], cross[at]]))
-    begins = np.cumsum([0, *map(len, weights[:-1])])
-    return np.column_stack([rows, begins]).astype(np.int64), np.concatenate(weights).astype(np.float32)
+def _panels(blocks: list[tuple[np.ndarray, ...]], count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Dense blocks, each with its rows and columns, as panels of `WIDTH` rows without their empty columns.
+
+    A panel's places are its number of pairs of columns, its rows, and its columns. The weights are in single
+    precision, which halves the memory traffic.
+    """
+    places, weights = [], []
+    for rows, columns, block in blocks:
+        rows = np.append(rows, np.full(-len(rows) % WIDTH, count))
+        by_column, columns = padded(np.vstack([block.T, np.zeros(len(block))])), np.append(columns, 0)
+        for first in range(0, len(rows), WIDTH):
+            panel = by_column[:, first : first + WIDTH]
+            used = np.flatnonzero(panel.any(1))
+            used = np.append(used, -1) if len(used) % 2 else used
+            places += [[len(used) // 2], rows[first : first + WIDTH], columns[used]]
+            weights.append(panel[used].ravel())
+    return np.concatenate(places).astype(np.uint32), np.concatenate(weights).astype(np.float32)
 
 
-def nutpie_model(program: tuple[np.ndarray, ...], mean: np.ndarray, factor: Any) -> tuple[Any, np.ndarray]:
-    rows, weights = _packed(factor)
-    arrays, count = [*program, mean, rows, weights], len(rows)
+def _factor_both_ways(factor: Any) -> tuple[np.ndarray, ...]:
+    shared, count = factor.blocks.shared, factor.blocks.count
+    forwards, backwards, following = [(shared, shared, factor.shared)], [], [factor.shared]
+    for rows, own, cross in zip(factor.blocks.own, factor.own, factor.cross @ factor.shared, strict=True):
+        real = rows < count
+        rows, own, cross = rows[real], own[real][:, real], cross[real]
+        forwards.append((rows, np.concatenate([rows, shared]), np.hstack([own, cross])))
+        backwards.append((rows, rows, own.T))
+        following.append(cross)
+    backwards.append((shared, np.concatenate([rows for rows, *_ in forwards]), np.vstack(following).T))
+    return (*_panels(forwards, count), *_panels(backwards, count))
+
+
+def nutpie_model(program: tuple[np.ndarray, ...], mean: np.ndarray, factor: Any) -> Any:
+    arrays, count = [*program, mean, *_factor_both_ways(factor)], len(mean)
     known = {
         "compiled_logp_func": SimpleNamespace(address=_log_density.address),
         "compiled_expand_func": SimpleNamespace(address=_keep_position.address),
@@ -120,5 +127,5 @@ def nutpie_model(program: tuple[np.ndarray, ...], mean: np.ndarray, factor: Any)
         "_n_dim": count,
         "_shapes": {"position": (count,)},
     }
-    model = CompiledPyMCModel(**{field.name: known.get(field.name) for field in fields(CompiledPyMCModel)})
-    return model, rows[:, 0]
+    model = import_nutpie().compile_pymc.CompiledPyMCModel
+    return model(**{field.name: known.get(field.name) for field in fields(model)})

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from bayesmort.inference.logp import tape as codes
+from bayesmort.inference.logp.centred import centred_log_likelihood
 from bayesmort.inference.logp.likelihood import log_likelihood
+from bayesmort.inference.logp.simd import WIDTH, load, repeated, store
 from bayesmort.jit import compiled
 
 
@@ -44,8 +46,6 @@ def _unary(operation: int, x: float) -> tuple[float, float]:
         return math.lgamma(x), _digamma(x)
     if operation == codes.ABS:
         return abs(x), math.copysign(1.0, x)
-    if operation == codes.POSITIVE:
-        return (1.0 if x > 0 else 0.0), 0.0
     small = math.exp(-abs(x))
     sigmoid = (1.0 if x >= 0 else small) / (1 + small)
     if operation == codes.SIGMOID:
@@ -54,13 +54,44 @@ def _unary(operation: int, x: float) -> tuple[float, float]:
 
 
 @compiled
+def _add_product(
+    source: np.ndarray, matrix: np.ndarray, target: np.ndarray, rows: int, inner: int, columns: int
+) -> None:
+    """target += source @ matrix. The matrix's padding adds zeros to whatever follows each row."""
+    wide = -(-columns // WIDTH) * WIDTH
+    for row in range(rows):
+        for first in range(0, columns, WIDTH):
+            # Two sums, so that one need not wait for the other.
+            even = odd = repeated(0.0)
+            for at in range(0, inner - 1, 2):
+                even += load(matrix, at * wide + first) * source[np.uint64(row * inner + at)]
+                odd += load(matrix, (at + 1) * wide + first) * source[np.uint64(row * inner + at + 1)]
+            if inner % 2:
+                even += load(matrix, (inner - 1) * wide + first) * source[(row + 1) * inner - 1]
+            store(target, row * columns + first, load(target, row * columns + first) + even + odd)
+
+
+@compiled
 def forward(
-    code: np.ndarray, slots: np.ndarray, numbers: np.ndarray, memory: np.ndarray, slopes: np.ndarray
+    code: np.ndarray,
+    slots: np.ndarray,
+    numbers: np.ndarray,
+    point: np.ndarray,
+    memory: np.ndarray,
+    slopes: np.ndarray,
 ) -> None:
     for line in range(len(code)):
         operation, first, rows, width = code[line, 0], code[line, 1], code[line, 2], code[line, 3]
         at, constants, out = slots[code[line, 4] :], numbers[code[line, 5] :], memory[first:]
-        if operation == codes.LINEAR:
+        if operation == codes.PARAMETERS:
+            source = point[width:]
+            for row in range(rows):
+                out[row] = source[row]
+        elif operation == codes.LINEAR and width == 1:
+            weights = constants[rows:]
+            for row in range(rows):
+                out[row] = constants[row] + weights[row] * memory[at[row]]
+        elif operation == codes.LINEAR:
             weights, term = constants[rows:], np.uint64(0)
             for row in range(rows):
                 total = constants[row]
@@ -75,19 +106,11 @@ def forward(
         elif operation == codes.SQUARE:
             for row in range(rows):
                 out[row] = memory[at[row]] ** 2
-        elif operation == codes.SWITCH:
-            for row in range(rows):
-                out[row] = memory[at[row + (rows if memory[at[row]] != 0 else 2 * rows)]]
         elif operation == codes.MATRIX:
-            source, columns = memory[at[0] :], np.int64(at[1])
-            for row in range(rows):
-                target = out[row * columns :]
-                for column in range(columns):
-                    target[column] = 0.0
-                for inner in range(width):
-                    factor, matrix_row = source[row * width + inner], constants[inner * columns :]
-                    for column in range(columns):
-                        target[column] += factor * matrix_row[column]
+            columns = np.int64(at[1])
+            for place in range(rows * columns + WIDTH):
+                out[place] = 0.0
+            _add_product(memory[at[0] :], constants, out, rows, width, columns)
         else:
             for row in range(rows):
                 out[row], slopes[first + row] = _unary(operation, memory[at[row]])
@@ -101,11 +124,20 @@ def backward(
     memory: np.ndarray,
     slopes: np.ndarray,
     adjoint: np.ndarray,
+    gradient: np.ndarray,
 ) -> None:
     for line in range(len(code) - 1, -1, -1):
         operation, first, rows, width = code[line, 0], code[line, 1], code[line, 2], code[line, 3]
         at, constants, out = slots[code[line, 4] :], numbers[code[line, 5] :], adjoint[first:]
-        if operation == codes.LINEAR:
+        if operation == codes.PARAMETERS:
+            target = gradient[width:]
+            for row in range(rows):
+                target[row] = out[row]
+        elif operation == codes.LINEAR and width == 1:
+            weights = constants[rows:]
+            for row in range(rows):
+                adjoint[at[row]] += weights[row] * out[row]
+        elif operation == codes.LINEAR:
             weights, term = constants[rows:], np.uint64(0)
             for row in range(rows):
                 row_adjoint = out[row]
@@ -120,18 +152,10 @@ def backward(
         elif operation == codes.SQUARE:
             for row in range(rows):
                 adjoint[at[row]] += 2 * out[row] * memory[at[row]]
-        elif operation == codes.SWITCH:
-            for row in range(rows):
-                adjoint[at[row + (rows if memory[at[row]] != 0 else 2 * rows)]] += out[row]
         elif operation == codes.MATRIX:
-            source, columns = adjoint[at[0] :], np.int64(at[1])
-            for row in range(rows):
-                row_adjoints = out[row * columns :]
-                for inner in range(width):
-                    total, matrix_row = 0.0, constants[inner * columns :]
-                    for column in range(columns):
-                        total += row_adjoints[column] * matrix_row[column]
-                    source[row * width + inner] += total
+            columns = np.int64(at[1])
+            transposed = constants[width * (-(-columns // WIDTH) * WIDTH) :]
+            _add_product(out, transposed, adjoint[at[0] :], rows, columns, width)
         else:
             for row in range(rows):
                 if out[row] != 0:
@@ -145,20 +169,24 @@ def value_and_gradient(
     numbers: np.ndarray,
     layout: np.ndarray,
     data: np.ndarray,
+    anchor: np.ndarray,
+    by_cell: np.ndarray,
     point: np.ndarray,
     gradient: np.ndarray,
 ) -> float:
-    """The tape's last slot plus the fused likelihood. The gradient is written to `gradient`."""
+    """The tape's last slot plus the fused likelihood. The gradient is written to `gradient`.
+
+    The likelihood is the centred one, unless `anchor` and `by_cell` are empty.
+    """
     size = layout[-1]
-    memory, slopes, adjoint = np.empty(size), np.empty(size), np.zeros(size)
-    for at in range(len(point)):
-        memory[at] = point[at]
-    forward(code, slots, numbers, memory, slopes)
-    adjoint[size - 1] = 1.0
-    value = memory[size - 1] + log_likelihood(layout, data, memory, adjoint)
-    backward(code, slots, numbers, memory, slopes, adjoint)
-    for at in range(len(point)):
-        gradient[at] = adjoint[at]
+    memory, slopes, adjoint = np.empty(size + WIDTH), np.empty(size), np.zeros(size + WIDTH)
+    forward(code, slots, numbers, point, memory, slopes)
+    adjoint[size - 1], value = 1.0, memory[size - 1]
+    if len(anchor):
+        value += centred_log_likelihood(layout, data, anchor, by_cell, memory, adjoint)
+    else:
+        value += log_likelihood(layout, data, memory, adjoint, np.int64(0), layout[0])
+    backward(code, slots, numbers, memory, slopes, adjoint, gradient)
     return value
 
 
@@ -172,10 +200,9 @@ def evaluate(
     results: np.ndarray,
 ) -> None:
     """Fill each row of `results` with the tape's last slots at one point."""
-    memory, slopes = np.empty(size), np.empty(size)
+    memory, slopes = np.empty(size + WIDTH), np.empty(size)
+    last = memory[size - results.shape[1] :]
     for row in range(len(points)):
-        for at in range(points.shape[1]):
-            memory[at] = points[row, at]
-        forward(code, slots, numbers, memory, slopes)
+        forward(code, slots, numbers, points[row], memory, slopes)
         for at in range(results.shape[1]):
-            results[row, at] = memory[size - results.shape[1] + at]
+            results[row, at] = last[at]

@@ -4,7 +4,6 @@ The library's exp and log take one number at a time. The polynomials here let th
 instructions, and are accurate to about 1e-15.
 """
 
-import math
 
 import numpy as np
 
@@ -48,22 +47,55 @@ def _cell_terms(
         predictor[cell] = deaths[cell] - size[cell] * (1.0 if x >= 0 else small) * (2 + small) * shared
 
 
+@compiled(fastmath=("contract",))
+def set_weights(layout: np.ndarray, memory: np.ndarray, population: int, weight: np.ndarray) -> None:
+    """1 / φ of each of a population's series."""
+    log_dispersion = memory[layout[6] + population * layout[1] :]
+    for age in range(layout[1]):
+        weight[age] = exp(min(max(-log_dispersion[age], -_LARGEST), _LARGEST))
+
+
 @compiled
-def log_likelihood(layout: np.ndarray, data: np.ndarray, memory: np.ndarray, adjoint: np.ndarray) -> float:
-    """The log-likelihood, whose gradient is added to `adjoint`.
+def series_terms(
+    layout: np.ndarray,
+    data: np.ndarray,
+    memory: np.ndarray,
+    adjoint: np.ndarray,
+    population: int,
+    best: np.ndarray,
+    kernel: np.ndarray,
+    weight: np.ndarray,
+) -> float:
+    """A population's log-likelihood, where best − kernel is half of each series' deviance."""
+    ages, total = layout[1], 0.0
+    degrees = data[(2 * layout[2] + 1) * layout[0] * ages + population * ages :]
+    first = layout[6] + population * ages
+    log_dispersion, slope = memory[first:], adjoint[first:]
+    for age in range(ages):
+        half_deviance = (best[age] - kernel[age]) * weight[age]
+        total -= half_deviance + degrees[age] * log_dispersion[age] / 2
+        slope[age] += half_deviance - degrees[age] / 2
+    return total
+
+
+@compiled
+def log_likelihood(
+    layout: np.ndarray, data: np.ndarray, memory: np.ndarray, adjoint: np.ndarray, begin: int, end: int
+) -> float:
+    """The log-likelihood of the populations from `begin` up to `end`. Its gradient is added to `adjoint`.
 
     A series (one population and age) adds −deviance / 2φ − degrees of freedom × log φ / 2. `layout` holds the
     sizes, and the first slot in `memory` of each part of the predictor. `data` holds each population's deaths
     and sizes, then each series' saturated log-likelihood, then its degrees of freedom.
     """
     populations, ages, years, products, binomial = layout[0], layout[1], layout[2], layout[3], layout[4]
-    level, dispersion, loadings, indices, rest = layout[5], layout[6], layout[7], layout[8], layout[9]
+    level, loadings, indices, rest = layout[5], layout[7], layout[8], layout[9]
     block, series = ages * years, populations * ages
-    saturated, degrees = data[2 * series * years :], data[2 * series * years + series :]
+    saturated = data[2 * series * years :]
     work, value, weight = np.empty(block), np.empty(block), np.empty(block)
     total = 0.0
     # A population's cells run year by year, so that every inner loop is along the ages.
-    for population in range(populations):
+    for population in range(begin, end):
         row = population * ages
         own_level = memory[level + row :]
         for year in range(years):
@@ -81,8 +113,7 @@ def log_likelihood(layout: np.ndarray, data: np.ndarray, memory: np.ndarray, adj
                 work[cell] += extra[cell]
         deaths = data[2 * population * block :]
         _cell_terms(binomial != 0, deaths, deaths[block:], work, value)
-        for age in range(ages):
-            weight[age] = math.exp(-memory[dispersion + row + age])
+        set_weights(layout, memory, population, weight)
         level_adjoint = adjoint[level + row :]
         for year in range(years):
             slope, kernel = work[year * ages :], value[year * ages :]
@@ -106,8 +137,5 @@ def log_likelihood(layout: np.ndarray, data: np.ndarray, memory: np.ndarray, adj
             extra = adjoint[rest + population * block :]
             for cell in range(block):
                 extra[cell] += work[cell]
-        for age in range(ages):
-            half_deviance = (saturated[row + age] - value[age]) * weight[age]
-            total -= half_deviance + degrees[row + age] * memory[dispersion + row + age] / 2
-            adjoint[dispersion + row + age] += half_deviance - degrees[row + age] / 2
+        total += series_terms(layout, data, memory, adjoint, population, saturated[row:], value, weight)
     return total

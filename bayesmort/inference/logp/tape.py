@@ -5,13 +5,18 @@ code serves every model and every size of data. Sums, scalings and rearrangement
 linear forms while the tape is written, and cost nothing when it runs.
 """
 
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
+from math import prod
 from typing import Any
 
 import numpy as np
 
-LINEAR, MULTIPLY, SWITCH, MATRIX = range(4)
-EXP, LOG, LOG1P, SQUARE, SQRT, RECIPROCAL, SIGMOID, SOFTPLUS, TANH, GAMMALN, ABS, POSITIVE = range(4, 16)
+from bayesmort.inference.logp.simd import padded
+
+PARAMETERS, LINEAR, MULTIPLY, MATRIX = range(4)
+EXP, LOG, LOG1P, SQUARE, SQRT, RECIPROCAL, SIGMOID, SOFTPLUS, TANH, GAMMALN, ABS = range(4, 15)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,14 @@ class Form:
         shift = np.asarray(value, dtype=float)
         return cls(np.zeros((*shift.shape, 0), int), np.zeros((*shift.shape, 0)), shift)
 
+    @classmethod
+    def joined(cls, forms: Sequence["Form"], axis: int) -> "Form":
+        """The concatenation of forms that have at most one slot an element."""
+        axis %= len(forms[0].shape)
+        slots = np.concatenate([form.slots.sum(-1, keepdims=True) for form in forms], axis)
+        weights = np.concatenate([form.weights.sum(-1, keepdims=True) for form in forms], axis)
+        return cls(slots, weights, np.concatenate([form.shift for form in forms], axis))
+
     @property
     def shape(self) -> tuple[int, ...]:
         return self.shift.shape
@@ -45,6 +58,12 @@ class Form:
         wide = (*shape, self.width)
         slots, weights = np.broadcast_to(self.slots, wide), np.broadcast_to(self.weights, wide)
         return Form(slots, weights, np.broadcast_to(self.shift, shape))
+
+    def taken(self, places: np.ndarray) -> "Form":
+        """The elements at these places of the flattened array."""
+        flat = (self.shift.size, self.width)
+        slots, weights = self.slots.reshape(flat)[places], self.weights.reshape(flat)[places]
+        return Form(slots, weights, np.asarray(self.shift.ravel()[places]))
 
     def scaled(self, factor: Any) -> "Form":
         factor = np.asarray(factor, dtype=float)
@@ -67,12 +86,25 @@ class Form:
 class Tape:
     """Instructions of six integers: operation, first output slot, rows, width, and two pool offsets."""
 
-    def __init__(self, inputs: int) -> None:
-        self.inputs = self.size = inputs
+    def __init__(self) -> None:
+        self.size = self._parameters = 0
         self._instructions: list[tuple[int, ...]] = []
         self._slots: list[np.ndarray] = []
         self._numbers: list[np.ndarray] = []
         self._stored: dict[Form, np.ndarray] = {}
+        # What has been computed already, by its operation and operands.
+        self._known: dict[tuple[Any, ...], Form] = {}
+
+    def fork(self) -> "Tape":
+        """A tape that begins as this one, and goes on apart from it."""
+        other = Tape()
+        vars(other).update({name: copy(value) for name, value in vars(self).items()})
+        return other
+
+    def parameters(self, shape: tuple[int, ...]) -> Form:
+        """The next elements of the vector of parameters."""
+        first, self._parameters = self._parameters, self._parameters + prod(shape)
+        return Form.of_slots(self._emit(PARAMETERS, shape, prod(shape), first, [], []))
 
     def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return (
@@ -88,7 +120,7 @@ class Tape:
         self._instructions.append((operation, self.size, rows, width, *offsets))
         self._slots.extend(np.ravel(part) for part in slots)
         self._numbers.extend(np.ravel(part) for part in numbers)
-        first, self.size = self.size, self.size + int(np.prod(shape))
+        first, self.size = self.size, self.size + prod(shape)
         return np.arange(first, self.size).reshape(shape)
 
     def store(self, value: Any) -> np.ndarray:
@@ -115,25 +147,25 @@ class Tape:
     def add(self, *values: Any) -> Form:
         forms = [Form.of(value) for value in values]
         shape = np.broadcast_shapes(*(form.shape for form in forms))
-        count = np.prod(shape)
+        count = prod(shape)
         forms = [(form if form.shift.size == count else self.narrow(form)).broadcast(shape) for form in forms]
         slots = np.concatenate([form.slots for form in forms], axis=-1)
         weights = np.concatenate([form.weights for form in forms], axis=-1)
         return Form(slots, weights, np.asarray(sum(form.shift for form in forms)))
 
-    def multiply(self, first: Any, second: Any) -> Any:
-        if not isinstance(first, Form):
-            return second.scaled(first) if isinstance(second, Form) else np.multiply(first, second)
-        return self.apply(MULTIPLY, first, second) if isinstance(second, Form) else first.scaled(second)
-
     def apply(self, operation: int, *operands: Any) -> Form:
         slots = list(np.broadcast_arrays(*(self.store(operand) for operand in operands)))
-        return Form.of_slots(self._emit(operation, slots[0].shape, slots[0].size, 0, slots, []))
+        if (key := (operation, slots[0].shape, *(part.tobytes() for part in slots))) not in self._known:
+            result = self._emit(operation, slots[0].shape, slots[0].size, 0, slots, [])
+            self._known[key] = Form.of_slots(result)
+        return self._known[key]
 
     def times_matrix(self, rows: Form, matrix: np.ndarray) -> Form:
-        source = self.copy(rows)
-        shape = (*rows.shape[:-1], matrix.shape[1])
-        where = np.array([source.flat[0], matrix.shape[1]])
-        return Form.of_slots(
-            self._emit(MATRIX, shape, source.size // len(matrix), len(matrix), [where], [matrix])
-        )
+        if (key := (MATRIX, rows, matrix.tobytes())) not in self._known:
+            source = self.store(rows).ravel()
+            source = source if (np.diff(source) == 1).all() else self.copy(rows).ravel()
+            shape, where = (*rows.shape[:-1], matrix.shape[1]), np.array([source[0], matrix.shape[1]])
+            both_ways = [padded(matrix), padded(matrix.T)]
+            result = self._emit(MATRIX, shape, source.size // len(matrix), len(matrix), [where], both_ways)
+            self._known[key] = Form.of_slots(result)
+        return self._known[key]

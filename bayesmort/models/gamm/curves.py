@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,9 @@ class Curve:
         return np.linspace(0, 1, self.points)
 
     @cached_property
-    def _cubic(self) -> CubicSpline:
+    def _cubic(self) -> "scipy.interpolate.CubicSpline":
         ends = "natural" if self.kind == "spline" else "not-a-knot"
-        return CubicSpline(self.grid, np.eye(self.points), bc_type=ends)
+        return scipy.interpolate.CubicSpline(self.grid, np.eye(self.points), bc_type=ends)
 
     def weights(self, place: np.ndarray) -> np.ndarray:
         """What multiplies the values on the grid to give the curve at each place, along a new last axis."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from bayesmort.models.gamm.nested import NestedGaussian
 from bayesmort.models.gamm.terms import Part, Term
@@ -124,7 +124,7 @@ def find_mode(
             variance = (1 if exact else dispersion[..., None]) / (slope * np.where(seen, cells.size, 1))
         weights = seen / np.maximum(variance, _MIN_VARIANCE)
         regression = replace(regression, response=np.where(seen, response - offset, 0), weights=weights)
-        log_scales = optimize.minimize(
+        log_scales = scipy.optimize.minimize(
             regression.cost, log_scales, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": 15}
         ).x
     return Mode(regression, log_scales, predictor, dispersion, bool(settled))

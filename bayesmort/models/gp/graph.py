@@ -10,11 +10,9 @@ from pytensor.graph import Apply, Op
 
 from bayesmort.models.builder import Builder
 from bayesmort.models.gp.scales import LayerPosterior
-from bayesmort.models.observation.cells import Cells
 
 
-def declare(cells: Cells, layers: Sequence[LayerPosterior]) -> Builder:
-    builder = Builder(cells, {})
+def declare(builder: Any, layers: Sequence[LayerPosterior]) -> Builder:
     dims = (builder.add_dim("layer", [layer.layer.name for layer in layers]),)
     modes = np.transpose([layer.scales(layer.mode.x) for layer in layers])
     with builder.pymc_model:

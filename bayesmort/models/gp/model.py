@@ -72,10 +72,10 @@ class GP(Model):
         with sharing(settings.cores or available_cores()):
             return self._posterior(cells, likelihood).solve(settings, rng)
 
-    def build(self, cells: Cells, likelihood: Likelihood) -> Builder:
+    def build(self, cells: Cells, likelihood: Likelihood, backend: type[Builder]) -> Builder:
         from bayesmort.models.gp.graph import declare
 
-        return declare(cells, self._posterior(cells, likelihood).layers)
+        return declare(backend(cells, {}), self._posterior(cells, likelihood).layers)
 
     def complete(
         self, cells: Cells, likelihood: Likelihood, draws: xr.Dataset, rng: np.random.Generator

@@ -17,7 +17,7 @@ from bayesmort.models.observation.cells import Cells
 from bayesmort.models.priors import Prior
 
 _NUMPY = SimpleNamespace(
-    exp=np.exp, softplus=lambda x: np.logaddexp(0, x), gammaln=special.gammaln, where=np.where
+    exp=np.exp, softplus=lambda x: np.logaddexp(0, x), gammaln=special.gammaln, maximum=np.maximum
 )
 _MOST_TRIALS = 1e15
 # Below this the mixture is a Poisson. Its formula would turn to rounding noise, in which chains get stuck.
@@ -37,6 +37,8 @@ class Likelihood:
         cells = builder.cells
         if self.kind != "exact":
             builder.log_dispersion = self._declare_dispersion(builder, start, separate)
+        if builder.has_count_likelihood and self.kind != "mixed":
+            return
         used = np.flatnonzero(cells.observed)
         real = cells.observed[: cells.shape[0] - cells.helpers].sum()
         self._observe(builder, "rate", "cell", used[:real])
@@ -44,33 +46,27 @@ class Likelihood:
             self._observe(builder, "helper_rate", "helper_cell", used[real:])
 
     def _observe(self, builder: Builder, name: str, dim: str, used: np.ndarray) -> None:
-        import pymc as pm
-        import pytensor.tensor as pt
-
         cells, size = builder.cells, builder.cells.size.ravel()[used]
-        log_dispersion = pt.zeros(cells.shape) + pt.as_tensor(builder.log_dispersion)[..., None]
+        log_dispersion = np.zeros(cells.shape) + builder.log_dispersion[..., None]
 
         def log_density(rate: Any, predictor: Any, log_phi: Any) -> Any:
-            return self.log_density(cells, rate, size, predictor, log_phi, cells.degrees.ravel()[used], pt)
+            degrees = cells.degrees.ravel()[used]
+            return self.log_density(cells, rate, size, predictor, log_phi, degrees, builder.xp)
 
         def draw(predictor: np.ndarray, log_phi: np.ndarray, rng: Any) -> np.ndarray:
             mean = cells.link.mean(predictor)
             return self.draw(rng, mean, size, self.variance_ratio(np.exp(log_phi), mean, size))
 
-        builder.pymc_model.add_coord(dim, length=used.size)
-        pm.CustomDist(
+        builder.observe(
             name,
-            builder.predictor().ravel()[used],
-            log_dispersion.ravel()[used],
+            dim,
+            cells.rate.ravel()[used],
+            (builder.predictor().ravel()[used], log_dispersion.ravel()[used]),
             logp=log_density,
             random=lambda predictor, log_phi, rng=None, size=None: draw(predictor, log_phi, rng),
-            observed=cells.rate.ravel()[used],
-            dims=dim,
         )
 
     def _declare_dispersion(self, builder: Builder, start: np.ndarray, separate: bool) -> Any:
-        import pytensor.tensor as pt
-
         cells = builder.cells
         several = ("population",) if len(cells.populations) > 1 else ()
         rough = np.log(cells.dispersion(start)[..., 0])
@@ -86,7 +82,7 @@ class Likelihood:
         by_population = builder.parameter(
             "dispersion_population", default, several, level if several else level[0], variance=True
         )
-        log_phi = pt.atleast_1d(by_population)[:, None]
+        log_phi = builder.xp.atleast_1d(by_population)[:, None]
         if len(cells.ages) == 1:
             return log_phi
         pattern = (rough - level[:, None]).mean(0)
@@ -106,10 +102,10 @@ class Likelihood:
         degrees: Any,
         xp: Any = _NUMPY,
     ) -> Any:
-        """Each cell's log density. `xp` supplies the functions, for arrays or for PyTensor."""
+        """Each cell's log density. `xp` supplies the functions, for arrays or for a builder."""
         deaths = size * rate
         if self.kind == "mixed":
-            log_phi = xp.where(log_phi < _LEAST_LOG_MIXING, _LEAST_LOG_MIXING, log_phi)
+            log_phi = xp.maximum(log_phi, _LEAST_LOG_MIXING)
             shape, log_odds = xp.exp(-log_phi), predictor + np.log(size) + log_phi
             ways = xp.gammaln(deaths + shape) - xp.gammaln(shape) - xp.gammaln(deaths + 1)
             return ways + deaths * log_odds - (deaths + shape) * xp.softplus(log_odds)

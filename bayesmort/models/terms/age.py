@@ -127,11 +127,9 @@ def declare_shape(
     scales: tuple[float, float] | None = None,
 ) -> Any:
     """A zero-sum curve over age, on the scale where an even loading is 1."""
-    import pytensor.tensor as pt
-
     ages = builder.cells.ages
     if len(ages) == 1:
-        return pt.zeros(rough.shape)
+        return np.zeros(rough.shape)
     chosen = builder.prior(name, Prior("ZeroSumNormal", sigma=1))
     rows, weights = np.atleast_2d(rough), np.atleast_2d(precision)
     if name in builder.priors:
@@ -145,6 +143,4 @@ def declare_shape(
     start = np.linalg.solve(normal, ((rows * weights) @ factor)[..., None])[..., 0]
     dims = (*dims, builder.add_dim("age_basis", range(len(ages) - 1)))
     standard = Prior("Normal", mu=0, sigma=1)
-    return pt.dot(
-        builder.latent(f"{name}_shape", standard, dims, start.reshape(builder.shape(dims))), factor.T
-    )
+    return builder.latent(f"{name}_shape", standard, dims, start.reshape(builder.shape(dims))).dot(factor.T)

@@ -55,9 +55,6 @@ class Cohort(Component):
         return np.linspace(-1, 1, len(cells.cohorts)) ** np.arange(self.degree + 1)[:, None]
 
     def declare(self, name: str, builder: Builder, initial: InitialEstimate) -> Any:
-        import pymc as pm
-        import pytensor.tensor as pt
-
         cells, dims = builder.cells, self.dims()[:-1]
         rough = np.diff(initial.value)
         sigma = builder.parameter(
@@ -74,17 +71,16 @@ class Cohort(Component):
         )
         steps = builder.custom(
             f"{name}_steps",
-            pm.CustomDist,
             (*dims, builder.add_dim("cohort_step", cells.cohorts[1:])),
             rough,
             rho[..., None],
             sigma[..., None],
-            logp=ar1_logp,
+            logp=lambda value, rho, sigma: ar1_logp(value, rho, sigma, builder.xp),
             random=ar1_random,
         )
         if self._uneven(cells):
             everyone = range(len(cells.populations))
-            effect = pt.stack([pt.dot(steps[at], self._levels(cells.select([at]))) for at in everyone])
+            effect = builder.xp.stack([steps[at].dot(self._levels(cells.select([at]))) for at in everyone])
         else:
-            effect = pt.dot(steps, self._levels(cells))
+            effect = steps.dot(self._levels(cells))
         return builder.report(name, effect, self.dims())

@@ -49,8 +49,6 @@ def declare_walks(
     (Lewandowski, Kurowicka and Joe, 2009). Indices that are `confounded` with a cohort effect have initial
     estimates too poor for non-centring.
     """
-    import pytensor.tensor as pt
-
     steps_of = {
         name: Steps(name, builder, period.dims()[:-1], initial) for name, (period, initial) in walks.items()
     }
@@ -72,14 +70,14 @@ def declare_walks(
             within=POSITIVE,
             variance=True,
         )[..., None]
-        remainder, expected, cholesky[name] = pt.ones(()), pt.zeros(()), {}
+        remainder, expected, cholesky[name] = np.ones(()), np.zeros(()), {}
         for earlier, shock in shocks.items():
             label = f"coupling_{earlier}_{name}"
             builder.variance_names.add(label)
-            partial = pt.tanh(builder.latent(label, Prior("Normal", mu=0, sigma=0.8), dims, 0.0))
+            partial = builder.xp.tanh(builder.latent(label, Prior("Normal", mu=0, sigma=0.8), dims, 0.0))
             cholesky[name][earlier] = remainder * partial
             expected = expected + cholesky[name][earlier][..., None] * shock
-            remainder = remainder * pt.sqrt(1 - partial**2)
+            remainder = remainder * builder.xp.sqrt(1 - partial**2)
         cholesky[name][name] = remainder
         offset, scale = sigma * expected, sigma * remainder[..., None]
         if centred:
@@ -89,7 +87,7 @@ def declare_walks(
         levels = running_sum(len(builder.cells.years))
         for row in period.constraints(builder.cells):
             levels = levels - (levels @ row)[:, None] / row.sum()
-        index = pt.dot(steps, levels)
+        index = steps.dot(levels)
         if period.origin == "free":
             wide = Prior("Normal", mu=0, sigma=10 * initial.unit)
             index = index + builder.latent(f"{name}_mean", wide, dims, initial.value.mean(-1))[..., None]

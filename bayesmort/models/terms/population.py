@@ -111,9 +111,6 @@ class OwnIndex(Period):
     reverts: bool = True
 
     def declare(self, name: str, builder: Builder, initial: InitialEstimate) -> Any:
-        import pymc as pm
-        import pytensor.tensor as pt
-
         others = _non_reference(builder, self.reference)
         rough = np.diff(initial.value[others])
         levels = running_sum(len(builder.cells.years))
@@ -133,12 +130,11 @@ class OwnIndex(Period):
             )
             steps = builder.custom(
                 f"{name}_steps",
-                pm.CustomDist,
                 dims,
                 rough,
                 rho,
                 sigma,
-                logp=lambda value, rho, sigma: ar1_steps_logp(pt.dot(value, levels), rho, sigma),
+                logp=lambda value, rho, sigma: ar1_steps_logp(value.dot(levels), rho, sigma, builder.xp),
                 random=_draw_steps,
             )
         else:
@@ -146,8 +142,10 @@ class OwnIndex(Period):
             prior = builder.prior(label, Prior("Normal", mu=0, sigma=0.01 * initial.unit))
             drift = builder.latent(f"{label}_followers", prior, ("follower",), rough.mean(-1))
             builder.report(label, _with_reference(drift, others, 0), ("population",))
-            steps = builder.custom(f"{name}_steps", pm.Normal, dims, rough, mu=drift[:, None], sigma=sigma)
-        return builder.report(name, _with_reference(pt.dot(steps, levels), others, 0), self.dims())
+            steps = builder.distributed(
+                f"{name}_steps", "Normal", dims, rough, mu=drift[:, None], sigma=sigma
+            )
+        return builder.report(name, _with_reference(steps.dot(levels), others, 0), self.dims())
 
 
 def _draw_steps(rho: np.ndarray, sigma: np.ndarray, rng: Any = None, size: Any = None) -> np.ndarray:

@@ -42,12 +42,8 @@ class Steps:
         return self.builder.parameter(*self._drift_prior, self.dims, self._rough.mean(-1))[..., None]
 
     def centred(self, mean: Any, sigma: Any) -> tuple[Any, Any]:
-        import pymc as pm
-
-        family, tails = (
-            (pm.StudentT, {"nu": STUDENT_DEGREES}) if self.builder.heavy_tails else (pm.Normal, {})
-        )
-        steps = self.builder.custom(
+        family, tails = ("StudentT", {"nu": STUDENT_DEGREES}) if self.builder.heavy_tails else ("Normal", {})
+        steps = self.builder.distributed(
             f"{self.name}_steps", family, (*self.dims, "step"), self._rough, mu=mean, sigma=sigma, **tails
         )
         return steps, (steps - mean) / sigma

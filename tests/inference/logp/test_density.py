@@ -1,11 +1,15 @@
-"""The fused kernel against PyTensor's own evaluation of the same PyMC model."""
+"""The tape and the fused kernels against PyTensor's own evaluation of the same PyMC model."""
 
 import numpy as np
 import pytest
 
 import bayesmort as bm
 from bayesmort.fitting.api import prepare
-from bayesmort.inference.logp import Density
+from bayesmort.inference.laplace import approximate
+from bayesmort.inference.libraries import pymc_builder
+from bayesmort.inference.logp import Density, TapeBuilder
+from bayesmort.inference.logp.interpreter import value_and_gradient
+from bayesmort.models import Level, Loading, Period
 from tests.monte_carlo import SEED
 from tests.simulation import simulate
 
@@ -31,37 +35,108 @@ MODELS = [
 ]
 
 
-def plain(model):
+class CommonAges(bm.models.MultiPopulation):
+    name = "common-ages"
+    predictor = "ax + bx * kt + k2"
+
+    def components(self):
+        own = {"by_population": True}
+        return {"ax": Level(**own), "bx": Loading(), "kt": Period(**own), "k2": Period(origin="first")}
+
+
+OTHERS = [
+    bm.models.LC(priors={"drift": bm.Prior("Uniform", lower=[-3, -2, -1], upper=[1, 2, 3])}),
+    bm.models.CBD(),
+    bm.models.APC(likelihood="negative-binomial"),
+    bm.models.M6(innovations="student"),
+    bm.models.Plat(likelihood="binomial"),
+    bm.models.ACFM(reference="P1", link="logit"),
+    CommonAges(),
+]
+pytestmark = pytest.mark.filterwarnings("ignore::bayesmort.DataWarning")
+
+
+def awkward_data(**options):
+    data, _ = simulate("cfm", 0, **{"populations": 3, "ages": 5, "years": 9, "exposure": 150.0} | options)
+    data["deaths"][0, 1, 2], data["deaths"][1, 0, 0], data["deaths"][2, 2, 2] = np.nan, 0, 2.5
+    data["deaths"][1, -1, 0] = np.nan  # This population lacks the first cohort.
+    return data
+
+
+def assert_same_as_pymc(build):
     import pytensor
 
+    builder, ours = build(pymc_builder()), Density(build(TapeBuilder))
+    model, names = builder.pymc_model, [*builder.reported, *builder.latent_names]
     with pytensor.config.change_flags(cxx=""):
-        density = model.logp()
-        outputs = [density, *pytensor.grad(density, model.value_vars)]
+        density, variables = model.logp(), model.replace_rvs_by_values([model[name] for name in names])
+        outputs = [density, *variables, *pytensor.grad(density, model.value_vars)]
         function = model.compile_fn(outputs, inputs=model.value_vars, mode="FAST_COMPILE")
-        shapes = {name: value.shape for name, value in model.initial_point(0).items()}
+    shapes = [start.shape for start in build(TapeBuilder).starts.values()]
 
-    def evaluate(point):
-        parts = np.split(point, np.cumsum([np.prod(shape, dtype=int) for shape in shapes.values()])[:-1])
-        value, *slopes = function({n: p.reshape(shapes[n]) for n, p in zip(shapes, parts, strict=True)})
-        return value, np.concatenate([np.ravel(slope) for slope in slopes])
+    def reference(point):
+        parts = np.split(point, np.cumsum([np.prod(shape, dtype=int) for shape in shapes])[:-1])
+        given = zip(model.value_vars, parts, shapes, strict=True)
+        value, *rest = function({variable.name: part.reshape(shape) for variable, part, shape in given})
+        return value, np.concatenate([np.ravel(slope) for slope in rest[len(names) :]]), rest[: len(names)]
 
-    return evaluate
-
-
-@pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)
-def test_the_value_and_gradient_are_those_of_pytensor_even_at_extreme_rates(model):
-    data, _ = simulate("cfm", 0, populations=3, ages=5, years=9, exposure=150.0)
-    data["deaths"][0, 1, 2], data["deaths"][1, 0, 0], data["deaths"][2, 2, 2] = np.nan, 0, 2.5
-    problem = prepare(data, model, "nuts")
-    builder = problem.build()
-    ours = Density(builder, fused=model.likelihood != "negative-binomial")
-    reference, rng = plain(builder.pymc_model), np.random.default_rng(SEED)
-    constant = reference(ours.start)[0] - ours(ours.start)[0]
+    constant, rng = reference(ours.start)[0] - ours(ours.start)[0], np.random.default_rng(SEED)
     # The widest steps take the predictor far past ±30.
     for spread in (0.01, 0.3, 3, 8):
-        point = ours.start + spread * rng.standard_normal(len(ours.start)) * np.where(
-            ours.is_variance, 0.1, 1
-        )
-        (value, gradient), (expected, slopes) = ours(point), reference(point)
+        step = spread * rng.standard_normal(len(ours.start)) * np.where(ours.is_variance, 0.1, 1)
+        point = ours.start + step
+        (value, gradient), (expected, slopes, variables) = ours(point), reference(point)
         assert value + constant == pytest.approx(expected, rel=1e-9)
         np.testing.assert_allclose(gradient, slopes, rtol=1e-7, atol=1e-9 * abs(slopes).max())
+        solution = ours.solution(point[None, None])
+        for name, values in zip(names, variables, strict=True):
+            found = (solution.posterior if name in builder.reported else solution.latent)[name]
+            np.testing.assert_allclose(found[0, 0], values, rtol=1e-9, atol=1e-10, strict=True)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [*MODELS, *(pytest.param(model, marks=pytest.mark.slow) for model in OTHERS)],
+    ids=lambda model: model.name,
+)
+def test_the_value_and_gradient_are_those_of_pytensor_even_at_extreme_rates(model):
+    assert_same_as_pymc(prepare(awkward_data(), model, "nuts").build)
+
+
+@pytest.mark.slow
+def test_so_are_those_of_a_scheme():
+    reference = bm.fit(bm.datasets.load("denmark").sel(age=slice(50, 97)), "cfm", method="mle").forecast(3)
+    experience = bm.experience_data(bm.datasets.simulated_scheme()[0], start="2005-01-01", end="2012-12-31")
+    assert_same_as_pymc(bm.fit_experience(experience, reference, seed=SEED, progress=False)._model.build)
+
+
+def centred_errors(data, model, spreads):
+    """The centred density's errors in value and in gradient, so many standard deviations from its anchor."""
+    density, rng = Density(prepare(data, model, "nuts").build(TapeBuilder)), np.random.default_rng(SEED)
+    approximation = approximate(density, rng)
+    program, gradient = density.near(approximation.mean), np.empty(len(density.start))
+    for spread in spreads:
+        point = approximation.mean + spread * (approximation.draw(rng, 1)[0] - approximation.mean)
+        value, (expected, slopes) = value_and_gradient(*program, point, gradient), density(point)
+        size = 1 + abs(expected - density(approximation.mean)[0])
+        yield abs(value - expected) / size, abs(gradient - slopes).max() / abs(slopes).max()
+
+
+@pytest.mark.parametrize("exposure", [150.0, 1e7])
+@pytest.mark.parametrize("link", ["log", "logit"])
+@pytest.mark.parametrize("model", [bm.models.ACFM, bm.models.RH])
+def test_the_centred_likelihood_is_the_full_one_near_and_far(model, link, exposure):
+    data = awkward_data(ages=11, exposure=exposure)
+    errors = np.array(list(centred_errors(data, model(link=link), [1, 1, 1, 2, 4, 10, 30])))
+    assert errors.max() < 3e-5
+    assert errors.max() > 1e-9, "the centred likelihood was not used"
+
+
+@pytest.mark.parametrize("probability", [0.6, 0.9999])
+def test_the_centred_likelihood_holds_where_most_die(probability):
+    data = awkward_data(exposure=1e4)
+    qx = data["deaths"] / data["exposure"]
+    qx[:, -1] = probability
+    data = data.assign(qx=qx, weight=data["exposure"]).drop_vars(["deaths", "exposure"])
+    model = bm.models.CFM(likelihood="binomial")
+    assert np.max(list(centred_errors(data, model, [1, 1, 3, 10, 30, 100]))) < 3e-5
