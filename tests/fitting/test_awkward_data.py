@@ -50,7 +50,7 @@ CHANGES = {
 def test_the_true_rates_are_recovered_and_forecast(change, model, method):
     full, truth = simulate("cfm", 2, populations=3, years=30)
     data = CHANGES[change](full.sel(year=slice(2014)))
-    fit = bm.fit(data, model, method=method, seed=SEED, draws=500, chains=2, progress=False)
+    fit = bm.fit(data, model, method=method, seed=SEED, draws=500, progress=False)
     # With one age and an index of its own, a population's noise can hardly be told from its shocks.
     assert fit.diagnostics.converged or (change == "one age" and fit.warnings)
     assert abs(np.log(fit.rates.mean(["chain", "draw"]) / truth["rates"])).mean() < 0.04
