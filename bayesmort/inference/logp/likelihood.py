@@ -4,7 +4,6 @@ The library's exp and log take one number at a time. The polynomials here let th
 instructions, and are accurate to about 1e-15.
 """
 
-
 import numpy as np
 
 from bayesmort.jit import compiled
