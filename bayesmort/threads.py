@@ -47,7 +47,9 @@ def thread_map(cores: int) -> Iterator[Callable[..., Iterator[Any]]]:
     # A worker that queued work for its own pool could wait for ever.
     pool = ThreadPoolExecutor(cores, initializer=_map.set, initargs=(map,))
     try:
-        yield pool.map
+        # threadpoolctl lets only one thread set OpenBLAS's limit, so the workers cannot do it for themselves.
+        with one_thread():
+            yield pool.map
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
