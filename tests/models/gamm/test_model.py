@@ -150,7 +150,7 @@ def test_missing_cells_do_not_move_the_covariates_and_missing_years_widen_them(s
 def test_a_declared_shock_bends_nothing(simulated):
     data = simulated[0].data.copy(deep=True)
     data.deaths[..., -1] *= 1.5
-    rates = fit(data, shock_years=[2019]).forecast(1).rates.median(DRAWS)
+    rates = fit(data, shock_years=[2019]).forecast(1, shock_half_life=0).rates.median(DRAWS)
     assert abs(np.log(rates / simulated[1].sel(year=2019, drop=True)).mean()) < 0.1
 
 
