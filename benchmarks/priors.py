@@ -14,7 +14,6 @@ from scipy import special
 from tabular import print_table
 
 import bayesmort as bm
-from bayesmort.models import importance
 from bayesmort.models.gp import constants, counts, scales
 from bayesmort.models.gp.draws import draw_terms
 from bayesmort.models.gp.layers import Hierarchy, layers_of
@@ -31,9 +30,7 @@ def hierarchy_of(data: xr.Dataset) -> Hierarchy:
 
 def weighted_scales(layer: scales.LayerPosterior, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Log scales, and log weights that leave the prior out."""
-    points, weights = importance.sample(
-        layer.log_density, layer.mode.x, layer.covariance, POINTS, POINTS, rng
-    )
+    points, weights = layer.weighted_scores(POINTS, POINTS, rng)
     return np.log(layer.scales(points)), np.log(weights + 1e-300) + (points**2).sum(1) / 2
 
 

@@ -7,6 +7,7 @@ Statistics 39, 798-812.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy
@@ -31,6 +32,10 @@ def laplace_covariance(gradient: Callable[[np.ndarray], np.ndarray], mode: np.nd
     return (vectors / np.maximum(values, _MIN_CURVATURE)) @ vectors.T
 
 
+def proposal(centre: np.ndarray, shape: np.ndarray) -> Any:
+    return scipy.stats.multivariate_t(centre, shape, df=_TAIL_DEGREES)
+
+
 def sample(
     log_density: Callable[[np.ndarray], np.ndarray],
     centre: np.ndarray,
@@ -46,10 +51,10 @@ def sample(
     """
     proposals, points, target = [], np.empty((0, len(centre))), np.empty(0)
     while True:
-        proposals.append(scipy.stats.multivariate_t(centre, shape, df=_TAIL_DEGREES))
+        proposals.append(proposal(centre, shape))
         batch = proposals[-1].rvs(min(_BATCH, most), rng).reshape(-1, len(centre))
         points, target = np.vstack([points, batch]), np.append(target, log_density(batch))
-        mixture = special.logsumexp([np.atleast_1d(proposal.logpdf(points)) for proposal in proposals], 0)
+        mixture = special.logsumexp([np.atleast_1d(each.logpdf(points)) for each in proposals], 0)
         weights = special.softmax(target - mixture)
         if (size := effective_size(weights)) >= wanted or len(points) >= most:
             return points, weights

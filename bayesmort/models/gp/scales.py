@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from bayesmort.models import importance
-from bayesmort.models.gp import constants
+from bayesmort.models.gp import constants, surrogate
 from bayesmort.models.gp.layers import Hierarchy, Layer, Measure
 from bayesmort.models.priors import Prior
 from bayesmort.threads import shared_map
@@ -103,10 +103,6 @@ class LayerPosterior:
                 slope += 2 * measure.factors[self.index] * scales * by_variance[: len(scales)]
         return power * total, power * slope
 
-    def log_density(self, points: np.ndarray) -> np.ndarray:
-        """Of the posterior, up to a constant, at rows of normal scores."""
-        return [self.log_likelihood(scales)[0] for scales in self.scales(points)] - (points**2).sum(1) / 2
-
     def _cost(self, scores: np.ndarray) -> tuple[float, np.ndarray]:
         scales, moved = self.scales(np.stack([scores, scores + _STEP]))
         value, slope = self.log_likelihood(scales, gradient=True)
@@ -138,14 +134,27 @@ class LayerPosterior:
         points = self.mode.x + np.stack([steps, -steps], axis=1).reshape(-1, len(self.free))
         return self.scales(points)[rng.permutation(count) % len(points)]
 
+    def weighted_scores(
+        self, wanted: float, most: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """An importance sample of the exact posterior."""
+        return surrogate.sample(
+            lambda scores: np.array([self.log_likelihood(scales)[0] for scales in self.scales(scores)]),
+            lambda scores: self.scales(scores)[..., self.free],
+            self.mode.x,
+            self.covariance,
+            wanted,
+            most,
+            rng,
+        )
+
     def sample(
         self, count: int, wanted: float, most: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, float]:
-        """Scales from the exact posterior by importance resampling, and their effective sample size."""
-        points, weights = importance.sample(self.log_density, self.mode.x, self.covariance, wanted, most, rng)
-        return self.scales(points)[importance.resample(weights, count, rng)], importance.effective_size(
-            weights
-        )
+        """Scales by importance resampling, and their effective sample size."""
+        points, weights = self.weighted_scores(wanted, most, rng)
+        chosen = points[importance.resample(weights, count, rng)]
+        return self.scales(chosen), importance.effective_size(weights)
 
 
 def posteriors(
