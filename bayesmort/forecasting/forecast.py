@@ -25,6 +25,9 @@ from bayesmort.models.solving import available_cores
 from bayesmort.progress import showing
 from bayesmort.summaries import describe
 
+# `keep_in_memory` holds up to so many rates, which take half a gigabyte.
+_KEPT_VALUES = 64_000_000
+
 
 class Forecast(Displayed):
     """Draws of future mortality. Made by `Fit.forecast` and `CrossValidation.stack`.
@@ -42,6 +45,9 @@ class Forecast(Displayed):
     warnings : tuple of str
         What was warned of when the model was fitted and the forecast made.
     """
+
+    # The rates of each year that `keep_in_memory` holds, over (population, age, draw).
+    _kept: Mapping[int, np.ndarray] = {}
 
     def __init__(
         self,
@@ -310,6 +316,25 @@ class Forecast(Displayed):
                 groups["exposure"] = part.options.exposure.to_dataset()
         return storage.Record(settings, groups), draws
 
+    def keep_in_memory(self) -> None:
+        """Hold the future rates and the fitted past, as far as they are small, for a caller that reads often.
+
+        :meta private:
+        """
+        everyone, past = np.arange(self.data.sizes["population"]), self.data["year"].values
+        room = _KEPT_VALUES // math.prod(self._coords.sizes.values())
+        sweeps = (
+            (self._future, self.years),
+            (partial(self._past, past="fitted"), range(past[0], past[-1] + 1)),
+        )
+        for sweep, years in sweeps:
+            if (room := room - len(years)) >= 0:
+                slabs = (np.moveaxis(slab, 0, -1).copy() for slab in sweep(years, everyone))
+                self._kept = {**self._kept, **dict(zip(years, slabs, strict=True))}
+
+    def _from_memory(self, years: range, populations: np.ndarray) -> Iterator[np.ndarray]:
+        return (np.moveaxis(self._kept[year][populations], -1, 0) for year in years)
+
     def _future(
         self, years: range, populations: np.ndarray, predictive: bool = False
     ) -> Iterator[np.ndarray]:
@@ -320,6 +345,9 @@ class Forecast(Displayed):
             yield blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
 
     def _block(self, years: range, populations: np.ndarray, predictive: bool) -> Iterator[np.ndarray]:
+        if years[0] in self._kept and not predictive:
+            yield from self._from_memory(years, populations)
+            return
         if self._saved is not None:
             draws = self._saved.groups["forecast"]["predictive" if predictive else "rates"].values
             for year in years:
@@ -337,6 +365,9 @@ class Forecast(Displayed):
             count = self._coords.sizes["chain"] * self._coords.sizes["draw"]
             for year in years:
                 yield np.broadcast_to(rates[..., year - self.years[0]], (count, *rates.shape[:2]))
+            return
+        if years[0] in self._kept:
+            yield from self._from_memory(years, populations)
             return
         sweeps = (
             map(part.estimate.cells.link.rates, part.estimate.predictors(years, populations, part.count))

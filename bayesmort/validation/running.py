@@ -52,16 +52,17 @@ def local_workers(tasks: list[Task], cores: int) -> int:
     """How many processes to use: 1 unless more would win back the time they take to start."""
     if (workers := min(len(tasks), cores)) < 2:
         return 1
-    here = spread = start = 0.0
-    for task in tasks:
-        sampler, sizes = task.plan.sampler, task.training.sizes
-        method = task.model.fitting_method(sampler.method)
-        sampling = _CELL[method] * sizes["population"] * sizes["age"] * sizes["year"]
-        chains = sampler.chains if method == "nuts" else 1
-        here += _FOLD[method] + sampling / min(chains, cores)
-        spread += (_FOLD[method] + sampling / min(chains, cores // workers)) / workers
-        start = max(start, _START[method])
+    here = sum(_seconds(task, cores) for task in tasks)
+    spread = sum(_seconds(task, cores // workers) for task in tasks) / workers
+    start = max(_START[task.model.fitting_method(task.plan.sampler.method)] for task in tasks)
     return workers if start + spread < here else 1
+
+
+def _seconds(task: Task, cores: int) -> float:
+    sampler, sizes = task.plan.sampler, task.training.sizes
+    method = task.model.fitting_method(sampler.method)
+    sampling = _CELL[method] * sizes["population"] * sizes["age"] * sizes["year"]
+    return _FOLD[method] + sampling / min(sampler.chains if method == "nuts" else 1, cores)
 
 
 def _on_local_processes(
@@ -74,6 +75,8 @@ def _on_local_processes(
         )
     except (OSError, NotImplementedError) as error:
         return dict.fromkeys(tasks, error)
+    # The longest go first, so that no worker is left alone with one at the end.
+    tasks = dict(sorted(tasks.items(), key=lambda item: -_seconds(item[1], cores)))
     try:
         return distribute(_jobs(tasks, cores), pool, done, cancel=False)
     finally:

@@ -44,6 +44,7 @@ from bayesmort.report.choices import OLD_AGE, PANDEMIC, Choices, choose
 from bayesmort.report.longevity import LEFT_OUT, Longevity, Valuation
 from bayesmort.report.page import Findings, render
 from bayesmort.report.tables import CHOSEN_ON
+from bayesmort.threads import one_thread
 from bayesmort.validation import CrossValidation
 
 _VALUE_FILES = ("life_expectancy.csv", "life_expectancy_by_year.csv", "annuity.csv", "sensitivity.csv")
@@ -54,6 +55,7 @@ _USUAL_TRAINING, _MIN_TRAINING = 10, 6
 _QUICK_DRAWS = 2000  # An annuity's mean is then within about 0.1%.
 
 
+@one_thread()
 def execute(args: Namespace, terminal: Terminal) -> None:
     out = Folder(args.out, "run", [*_OWN_FILES, *FORECAST_FILES, *CV_FILES], [args.data, args.exposure])
     with noting_warnings() as read_warnings:
@@ -269,6 +271,7 @@ def _best(cv: CrossValidation, terminal: Terminal) -> str:
 def _forecast_and_value(args: Namespace, fit: Fit, terminal: Terminal) -> tuple[Forecast, Longevity | None]:
     valuation = _valuation(args, fit.data)
     forecast = forecast_of(fit, args, _horizon(args, valuation))
+    forecast.keep_in_memory()  # The tables and figures read it a dozen times.
     if valuation is None:
         return forecast, None
     lifelong = (
