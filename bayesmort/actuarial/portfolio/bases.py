@@ -109,7 +109,7 @@ def compare_bases(
     """
     planned = _plan(bases, {"book": book, "interest": interest, **_known(options, "compare_bases")}, steps)
     draws: dict[str, np.ndarray] = {}
-    raised: dict[str, list[str]] = {}
+    raised: dict[Message, list[str]] = {}
     inherited: list[str] = []
     for name, arguments in planned.items():
         with noting_warnings(hold=True) as noted:
