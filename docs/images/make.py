@@ -14,10 +14,10 @@ def save(name: str, axes: Drawn) -> None:
 
 def main() -> None:
     data = bm.datasets.load("denmark").sel(age=slice(55, 95))
-    fit = bm.fit(data, "cfm", seed=1, progress=False)
-    save("forecast", bm.plot.forecast(fit.forecast(30, seed=1)))
-    cohorts = bm.fit(data, "apc", method="laplace", seed=1)
-    save("improvement", bm.plot.improvement(cohorts.forecast(25)))
+    fit = bm.fit(data, "gp", seed=1, progress=False)
+    forecast = fit.forecast(30, seed=1)
+    save("forecast", bm.plot.forecast(forecast))
+    save("improvement", bm.plot.improvement(forecast))
     annuity = fit.forecast(45, seed=1).cohort(1955).annuity(65, interest=0.02)
     save("value", bm.plot.value(annuity, title="1 a year from 65, for those born in 1955, at 2%"))
     spain = bm.datasets.load("spain_regions", sex="male")
