@@ -13,7 +13,7 @@ endif
 .PHONY: demo test test-slow test-lowest lint docs bench calibration notebooks
 
 demo: $(VENV)/.installed-demo
-	$(BIN)/bayesmort run denmark --out demo
+	$(BIN)/bayesmort run denmark --seed 1 --out demo
 	@mkdir -p demo/scheme
 	$(BIN)/python -c 'import sys, bayesmort as bm; [table.to_csv(path, index=False) for table, path in zip(bm.datasets.simulated_scheme(), sys.argv[1:])]' \
 		demo/scheme/simulated_records.csv demo/scheme/simulated_members.csv

@@ -94,6 +94,7 @@ class Assumptions:
         speed = {
             None: "runs off at an uncertain speed, and a part may stay",
             0: "passes at once",
+            1: "halves every year",
             math.inf: "stays for good",
         }.get(self.shock_half_life) or f"halves every {self.shock_half_life:g} years"
         past = ", ".join(map(str, shock_years)) + (
