@@ -24,7 +24,7 @@ class Builder(ABC):
     """
 
     # The functions of variables, such as `exp`, under the names of `pytensor.tensor`.
-    xp: ClassVar[Any]
+    xp: Any
     # Whether the builder adds the (quasi-)Poisson or (quasi-)binomial likelihood of the cells by itself.
     has_count_likelihood: ClassVar[bool] = False
 

@@ -81,13 +81,14 @@ def _keep_position(count: int, kept: int, position: Any, out: Any, table: Any) -
     return 0
 
 
-def _panels(blocks: list[tuple[np.ndarray, ...]], count: int) -> tuple[np.ndarray, np.ndarray]:
+def _panels(blocks: list[Any], count: int) -> tuple[np.ndarray, np.ndarray]:
     """Dense blocks, each with its rows and columns, as panels of `WIDTH` rows without their empty columns.
 
     A panel's places are its number of pairs of columns, its rows, and its columns. The weights are in single
     precision, which halves the memory traffic.
     """
-    places, weights = [], []
+    places: list[Any] = []
+    weights = []
     for rows, columns, block in blocks:
         rows = np.append(rows, np.full(-len(rows) % WIDTH, count))
         by_column, columns = padded(np.vstack([block.T, np.zeros(len(block))])), np.append(columns, 0)
