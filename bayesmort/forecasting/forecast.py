@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from bayesmort import actuarial, storage
 from bayesmort.data.dataset import describe_data, observed_rates, rate_name
 from bayesmort.display import Displayed, Overview
 from bayesmort.errors import check_choice, check_levels
-from bayesmort.forecasting.draws import draw_coords, draws_array, in_step, summarise
+from bayesmort.forecasting.draws import batches, draw_coords, draws_array, in_step, summarise
 from bayesmort.forecasting.loading import Loading, loaded
 from bayesmort.forecasting.options import Options
 from bayesmort.forecasting.projection import Projection
@@ -24,6 +25,7 @@ from bayesmort.models.gp import constants
 from bayesmort.models.solving import available_cores
 from bayesmort.progress import showing
 from bayesmort.summaries import describe
+from bayesmort.threads import one_thread
 
 # `keep_in_memory` holds up to so many rates, which take half a gigabyte.
 _KEPT_VALUES = 64_000_000
@@ -151,22 +153,23 @@ class Forecast(Displayed):
             "age" for a row for each population, age and year, or "year" for the deaths at all ages together.
         """
         check_choice("by", by, ("age", "year"))
-        levels, labels, tables = check_levels(levels), self.data.indexes, []
-        for at, population in enumerate(labels["population"]):
-            for each in zip(*(part.excess(np.array([at])) for part in self._parts.values()), strict=True):
-                usual, shocked = (np.concatenate([part[column][:, 0] for part in each]) for column in (1, 2))
-                ratio = (
-                    shocked / usual
-                    if by == "age"
-                    else shocked.sum(1, keepdims=True) / usual.sum(1, keepdims=True)
-                )
-                ages = {"age": labels["age"]} if by == "age" else {}
-                tables.append(
-                    pd.DataFrame(
-                        {"population": population, **ages, "year": each[0][0], **describe(ratio - 1, levels)}
-                    )
-                )
-        return pd.concat(tables, ignore_index=True)
+        levels, labels = check_levels(levels), self.data.indexes
+        everyone, ages = np.arange(len(labels["population"])), {"age": labels["age"]} if by == "age" else {}
+        tables: list[list[pd.DataFrame]] = [[] for _ in everyone]
+        with one_thread(), showing(self._progress):
+            for batch in batches(len(everyone), self._values_each):
+                for each in zip(
+                    *(part.excess(everyone[batch]) for part in self._parts.values()), strict=True
+                ):
+                    deaths = (np.concatenate([part[column] for part in each]) for column in (1, 2))
+                    usual, shocked = (part if ages else part.sum(-1, keepdims=True) for part in deaths)
+                    statistics = describe(shocked / usual - 1, levels)
+                    for row, at in enumerate(everyone[batch]):
+                        place = {"population": labels["population"][at], **ages, "year": each[0][0]}
+                        tables[at].append(
+                            pd.DataFrame(place | {name: rows[row] for name, rows in statistics.items()})
+                        )
+        return pd.concat(chain(*tables), ignore_index=True)
 
     def summary(self, levels: Iterable[float] = (0.8, 0.95), *, of: str = "rates") -> pd.DataFrame:
         """The mean, median and equal-tailed intervals, as a tidy table.
@@ -335,13 +338,17 @@ class Forecast(Displayed):
     def _from_memory(self, years: range, populations: np.ndarray) -> Iterator[np.ndarray]:
         return (np.moveaxis(self._kept[year][populations], -1, 0) for year in years)
 
+    @property
+    def _values_each(self) -> int:
+        """The number of values in one population's year."""
+        return math.prod(self._coords.sizes[dim] for dim in ("chain", "draw", "age"))
+
     def _future(
         self, years: range, populations: np.ndarray, predictive: bool = False
     ) -> Iterator[np.ndarray]:
         """Each year's rates over (draw, population, age), with the populations shared among the cores."""
-        values_each = math.prod(self._coords.sizes[dim] for dim in ("chain", "draw", "age"))
         work, cores = partial(self._block, predictive=predictive), self._cores if self._saved is None else 1
-        for blocks in in_step(work, years, populations, values_each, cores):
+        for blocks in in_step(work, years, populations, self._values_each, cores):
             yield blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
 
     def _block(self, years: range, populations: np.ndarray, predictive: bool) -> Iterator[np.ndarray]:
