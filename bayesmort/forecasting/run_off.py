@@ -11,6 +11,7 @@ few means over age.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg, special
@@ -275,7 +276,7 @@ class RunOff:
         return updates
 
     def _change(self, reference: np.ndarray, populations: np.ndarray) -> np.ndarray:
-        changes = [
+        changes: list[Any] = [
             sum(update(reference[:, column]) for update in self._updates[at])
             for column, at in enumerate(populations)
         ]

@@ -172,9 +172,9 @@ class Structure(Model):
                 for product in products:
                     if product not in terms or any(len(arrays[name]) > 1 for name in product):
                         terms[product] = reduce(mul, (factor(name, year, population) for name in product))
-                first, second, *rest = (*terms.values(), 0.0)[: max(len(terms), 2)]
-                np.add(first, second, out=column)
-                for term in rest:
+                first, *rest = terms.values()
+                np.add(first, rest[0] if rest else 0.0, out=column)
+                for term in rest[1:]:
                     column += term
             return np.moveaxis(total, -1, 0)
 

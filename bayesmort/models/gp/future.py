@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count as counting
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -48,8 +49,8 @@ class Future:
         used, functions = np.flatnonzero(loadings.any(1)), self.terms["basis"].values.astype(np.float32)
         # Each population's members are added up first, since that is cheaper before they are spread over age.
         weights = [[(at, each) for at, each in enumerate(column) if each] for column in loadings[used].T]
-        rings = [self._latest_cohorts(member) for member in used]
-        cohorts = [sum(weight * rings[at] for at, weight in each) for each in weights]
+        rings = [self._latest_cohorts(member) for member in used.tolist()]
+        cohorts: list[Any] = [sum(weight * rings[at] for at, weight in each) for each in weights]
         starts = [ring[self._places(0)] for ring in cohorts]
         members = (self._member(member, ring) for member, ring in zip(used.tolist(), rings, strict=True))
         for ahead, coefficients in enumerate(zip(*members, strict=True), 1):
