@@ -1,9 +1,8 @@
 """Describe the public interface of whichever bayesmort is imported, as one line of JSON for each item.
 
-    git worktree add ../release COMMIT
-    PYTHONPATH=../release python tests/interface/describe.py > tests/interface/COMMIT.json
+    python tests/interface/describe.py > tests/interface/RELEASE.json
 
-A release's description is written once, and never changes.
+Run it just before a release. Once released, a description never changes.
 """
 
 import argparse
@@ -21,6 +20,7 @@ import bayesmort as bm
 from bayesmort.cli import main, parser
 
 REQUIRED = "<required>"
+SAVED = Path(__file__).parents[1] / "storage"
 # Users receive these, and never construct them.
 RESULTS = ("Fit", "Forecast", "CrossValidation", "Scheme")
 # What `**options` passed on, with the defaults, so that a signature may spell them out.
@@ -109,16 +109,20 @@ def results(data):
     lives = pd.DataFrame({"age": [70], "amount": 1, "population": "Denmark_male"})
     book = bm.value_book(lives, forecast, 0.02)
     held = {"fit": fit, "forecast": forecast, "cv": cv, "life": life, "book": book}
-    held |= {"diagnostics": fit.diagnostics, "fold": cv.folds[0]}
+    scheme, assumed = (bm.load(SAVED / f"version_2/pymc5/{name}.nc") for name in ("scheme", "assumed"))
+    records, members_in_force = bm.datasets.simulated_scheme(100)
+    held |= {"diagnostics": fit.diagnostics, "fold": cv.folds[0], "scheme": scheme}
+    held |= {"scheme.forecast": scheme.forecast, "hedge": book.hedge(bm.hedges.IndemnitySwap())}
+    held["comparison"] = bm.compare_bases(lives, {"ours": forecast, "light": {"stress": 0.1}}, 0.02)
     for label, result in held.items():
         for name in public(result):
             if inspect.ismethod(getattr(result, name)):
-                if not hasattr(bm, type(result).__name__):
+                if not isinstance(result, bm.Forecast) and not hasattr(bm, type(result).__name__):
                     yield from members(label, type(result), [name])
             else:
                 # ArviZ's container differs between its versions.
                 yield f"{label}.{name}", [] if name == "idata" else layout(_plain(getattr(result, name)))
-    sampled = bm.load(Path(__file__).parents[1] / "storage/version_1/pymc5/fit.nc")
+    sampled = bm.load(SAVED / "version_1/pymc5/fit.nc")
     calls = {
         "datasets.load": data,
         "fit.summary": sampled.summary(),
@@ -143,6 +147,23 @@ def results(data):
         "book.summary rows": book.summary().T,
         "risk_summary": bm.risk_summary(life.annuity(65, 0.02)),
         "accuracy": bm.accuracy(data["deaths"], data["deaths"] + 1),
+        "gp.posterior": bm.fit(data, "gp", **few).posterior,
+        "forecast.excess": assumed.excess(),
+        "forecast.excess by year": assumed.excess(by="year"),
+        "forecast.assumptions": pd.Series(forecast.assumptions),
+        "cv.predictions of an annuity": cv.predictions(of="annuity"),
+        "simulated_scheme records": records,
+        "simulated_scheme members": members_in_force,
+        "experience_data": bm.experience_data(records, start="2005-01-01", end="2012-12-31", amounts=True),
+        "scheme.actual_to_expected": scheme.actual_to_expected("age"),
+        "scheme.summary": scheme.summary(),
+        "book.by": book.by("population"),
+        "book.interest_sensitivity": book.interest_sensitivity(),
+        "book.one_year": book.one_year(),
+        "book.capital": book.capital(),
+        "book.capital rows": book.capital().T,
+        "book.variance_split": book.variance_split(),
+        "book.variance_split rows": book.variance_split().T,
     }
     yield from ((f"result of {name}", layout(result)) for name, result in calls.items())
 
@@ -168,11 +189,13 @@ def flags():
 
 
 def files(data):
-    """The files that `run` and `value` write, and the columns of their tables."""
+    """The files that `run`, `value` and `experience` write, and the columns of their tables."""
     with tempfile.TemporaryDirectory() as name, mock.patch("matplotlib.figure.Figure.savefig"):
         folder = Path(name)
         data[["deaths", "exposure"]].reset_coords(drop=True).to_dataframe().to_csv(folder / "data.csv")
         (folder / "book.csv").write_text("age,amount,population\n70,1,Denmark_male\n")
+        bm.datasets.simulated_scheme(100)[0].to_csv(folder / "records.csv", index=False)
+        study = ["--start", "2005-01-01", "--end", "2012-12-31", "--horizon", 1, "--draws", 20]
         commands = {
             "run": [
                 folder / "data.csv",
@@ -186,6 +209,7 @@ def files(data):
                 2,
             ],
             "value": [folder / "book.csv", folder / "run" / "fit.nc", "--interest", 0.02, "--draws", 20],
+            "experience": [folder / "records.csv", folder / "run" / "fit.nc", *study],
         }
         for command, words in commands.items():
             main([command, *map(str, words), "--quiet", "--seed", "1", "--out", str(folder / command)])

@@ -36,10 +36,11 @@ def change_the_forecasting_code(monkeypatch):
             "nuts",
         ),
         ("apc", "mle"),
+        ("gp", "laplace"),
         ("naive", "laplace"),
         (bm.models.ClassicalLC(last_age=64), "mle"),
     ],
-    ids=["acfm", "apc", "naive", "classical-lc"],
+    ids=["acfm", "apc", "gp", "naive", "classical-lc"],
 )
 def test_a_loaded_fit_is_the_same_and_forecasts_the_same_draws(data, again, model, method):
     fit = bm.fit(data, model, method=method, draws=20, tune=30, chains=2, shock_years=[2011], progress=False)
