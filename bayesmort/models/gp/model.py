@@ -52,7 +52,7 @@ class GP(Model):
     >>> import bayesmort as bm
     >>> data = bm.datasets.load("denmark").sel(age=slice(60, 89))
     >>> fit = bm.fit(data, "gp", seed=1)
-    >>> list(fit.posterior["layer"].values)
+    >>> fit.posterior["layer"].values.tolist()
     ['common', 'sex']
     """
 

@@ -102,8 +102,10 @@ def sample(
         return (scales_of(scores) - centre) / unit
 
     # The nodes lie close together within a few posterior sds, and ever further apart beyond.
-    ends = np.arcsinh((np.array([np.minimum(mode, 0) - _REACH, np.maximum(mode, 0) + _REACH]) - mode) / sd)
-    nodes = mode + sd * np.sinh(np.linspace(*ends, _GRID))
+    low, high = np.arcsinh(
+        (np.array([np.minimum(mode, 0) - _REACH, np.maximum(mode, 0) + _REACH]) - mode) / sd
+    )
+    nodes = mode + sd * np.sinh(np.linspace(low, high, _GRID))
     grid = np.stack([nodes, relative(nodes), np.log(np.gradient(nodes, axis=0)) - nodes**2 / 2])
     at_mode = _Quadratic(0.0, mode, 0 * mode, np.eye(len(mode)) - np.linalg.inv(covariance), np.inf)
 
