@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bayesmort as bm
-from tests.monte_carlo import SEED
+from tests.monte_carlo import SEED, bound
 from tests.simulation import inside, simulate
 
 DRAWS = ["chain", "draw"]
@@ -59,7 +59,9 @@ def test_a_century_ahead_rates_rise_with_age_and_populations_stay_together(share
     # A gap that walked at random would widen by 22% from 200 to 300 years.
     far = fit.forecast(300, draws=100).rates.sel(year=[2220, 2320], age=slice(40, 70))
     gaps = np.log(far / far.sel(population="Spain")).std(DRAWS).mean(["population", "age"])
-    assert gaps[1] < 1.1 * gaps[0] < 0.3
+    assert gaps[1] < 1.1 * gaps[0]
+    # The relative error of an sd from 100 draws, averaged over the 17 regions.
+    assert gaps[0] < 0.27 * (1 + bound() / np.sqrt(2 * 100 * 17))
 
 
 def test_a_start_far_from_the_data_is_warned_of():
