@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesmort.errors import OptionError
 
-DAYS_A_YEAR = 365.25
+DAY, DAYS_A_YEAR = np.timedelta64(1, "D"), 365.25
 
 
 def check_date(name: str, value: Any) -> np.datetime64:
@@ -23,11 +23,11 @@ def check_date(name: str, value: Any) -> np.datetime64:
 
 def years_between(earlier: Any, later: Any) -> np.ndarray:
     """Days / 365.25, which is the exact age if `earlier` is a birth. NaN where a date is missing."""
-    return (later - earlier) / np.timedelta64(1, "D") / DAYS_A_YEAR
+    return (later - earlier) / DAY / DAYS_A_YEAR
 
 
 def calendar_time(days: Any) -> np.ndarray:
     """The year, plus the share of it that has passed: 2024.5 for 2 July 2024. NaN where a date is missing."""
     year = days.astype("datetime64[Y]")
-    start, end = year.astype("datetime64[D]"), (year + 1).astype("datetime64[D]")
+    start, end = year.astype("datetime64[D]"), (year + np.timedelta64(1, "Y")).astype("datetime64[D]")
     return 1970 + year.astype(np.int64) + (days - start) / (end - start)

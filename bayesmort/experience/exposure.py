@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.actuarial.dates import DAYS_A_YEAR, check_date
+from bayesmort.actuarial.dates import DAY, DAYS_A_YEAR, check_date
 from bayesmort.data.dataset import DIMS
 from bayesmort.errors import DataError, DataWarning, Message, Option, OptionError, check_choice, warn
 from bayesmort.experience.records import check_duplicates, read_members, spells
@@ -102,7 +102,7 @@ def experience_data(
     table.check()
 
     # Spells run from `entry` up to, but not including, `exit`.
-    entry, exit_ = np.maximum(members["entry"], first), np.fmin(members["exit"], last + 1)
+    entry, exit_ = np.maximum(members["entry"], first), np.fmin(members["exit"], last + DAY)
     died = members["died"] & (members["exit"] >= first) & (members["exit"] <= last)
     if not (entry < exit_).any():
         raise DataError(
@@ -176,7 +176,7 @@ def _warn_of_missing_deaths(entry: np.ndarray, exit_: np.ndarray, died: np.ndarr
     """Records that stop before the study does, or omit its early deaths, would give too low a mortality."""
     if died.sum() < _MISSING_DEATHS:
         return
-    first, last = exit_[died].min(), exit_[died].max() + 1
+    first, last = exit_[died].min(), exit_[died].max() + DAY
 
     def days(start: np.datetime64, stop: np.datetime64) -> int:
         return int(np.maximum((np.minimum(exit_, stop) - np.maximum(entry, start)).astype(int), 0).sum())
@@ -184,7 +184,7 @@ def _warn_of_missing_deaths(entry: np.ndarray, exit_: np.ndarray, died: np.ndarr
     rate = died.sum() / max(days(first, last), 1)
     for option, where, gap in (
         ("start", f"before {first}", days(entry.min(), first)),
-        ("end", f"after {last - 1}", days(last, exit_.max())),
+        ("end", f"after {last - DAY}", days(last, exit_.max())),
     ):
         if rate * gap > _MISSING_DEATHS:
             warn(
@@ -210,7 +210,7 @@ def _counted(
     """Each calendar year has two parts for a member: before the birthday, and from it on."""
     born, month = np.divmod(birth.astype("datetime64[M]").astype(int) + 1970 * 12, 12)
     day = birth - birth.astype("datetime64[M]")
-    ends = np.array([entry.min(), np.where(died, exit_, exit_ - 1).max()])
+    ends = np.array([entry.min(), np.where(died, exit_, exit_ - DAY).max()])
     first, last = ends.astype("datetime64[Y]").astype(int) + 1970
     years, ages = range(first, last + 1), range(last - born.min() + 1)
     shape = (3, populations, len(ages), len(years))
@@ -218,7 +218,9 @@ def _counted(
     deaths, exposure, squares = totals = np.zeros(shape)
     weight = np.ones(len(birth)) if amount is None else amount
     for at, year in enumerate(years):
-        months = (np.datetime64(f"{year:04}-01") + np.arange(13)).astype("datetime64[D]")
+        months = (np.datetime64(f"{year:04}-01") + np.arange(13) * np.timedelta64(1, "M")).astype(
+            "datetime64[D]"
+        )
         # 29 February runs over into 1 March in a year that lacks it.
         birthday = months[month] + day
         for age, start, stop in ((year - born - 1, months[0], birthday), (year - born, birthday, months[12])):

@@ -250,7 +250,7 @@ class RecordTable:
                 )
             year = np.where(short, self.latest_year - (self.latest_year - year) % 100, year)
         months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-        dates = months.astype("datetime64[D]") + (day - 1)
+        dates = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
         valid = (month >= 1) & (month <= 12) & (dates.astype("datetime64[M]") == months)
         self._unreadable(name, ~valid[codes], "a date such as 1960-12-31")
         return np.where(valid, dates, np.datetime64("NaT", "D"))[codes]

@@ -12,7 +12,9 @@ def test_every_kind_of_date_is_the_same_day():
     assert {check_date("date", form) for form in forms} == {np.datetime64("2024-02-29")}
 
 
-@pytest.mark.parametrize("value", ["01/02/2025", "2025", "2025-02-29", 2025, pd.NaT, np.datetime64("NaT")])
+@pytest.mark.parametrize(
+    "value", ["01/02/2025", "2025", "2025-02-29", 2025, pd.NaT, np.datetime64("NaT", "D")]
+)
 def test_what_is_not_surely_one_day_is_refused(value):
     with pytest.raises(ValueError, match="date must be a date"):
         check_date("date", value)

@@ -21,9 +21,11 @@ def folder(tmp_path_factory, small):
     columns = {
         "Name": [f"Private{number}" for number in range(1000)],
         "Sex": rng.choice(["F", "M"], 1000),
-        "DOB": start - rng.integers(65 * 365, 85 * 365, 1000),
+        "DOB": start - rng.integers(65 * 365, 85 * 365, 1000).astype("timedelta64[D]"),
         "Entry date": start,
-        "Date of death": np.where(days < 1461, start + days, np.datetime64("NaT")),
+        "Date of death": np.where(
+            days < 1461, start + days.astype("timedelta64[D]"), np.datetime64("NaT", "D")
+        ),
         "Pension": rng.integers(1000, 9000, 1000),
     }
     pd.DataFrame(columns).to_csv(folder / "records.csv", index=False)

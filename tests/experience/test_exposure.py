@@ -132,7 +132,9 @@ def test_a_member_may_return_but_not_overlap_or_rise_from_the_dead(original, ent
 
 
 def test_identical_rows_are_counted_only_as_far_as_chance_explains_them():
-    births = np.datetime64("1930-01-01") + np.random.default_rng(SEED).integers(9000, size=2000)
+    births = np.datetime64("1930-01-01") + np.random.default_rng(SEED).integers(9000, size=2000).astype(
+        "timedelta64[D]"
+    )
     records = pd.DataFrame({"date_of_birth": births, "entry_date": START, "exit_date": None, "died": False})
     with pytest.warns(bm.DataWarning, match="share their dates by chance"):
         assert bm.experience_data(records, **STUDY)["exposure"].sum() == pytest.approx(2000 * 731 / 365.25)

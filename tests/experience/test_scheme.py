@@ -139,7 +139,9 @@ def test_amounts_widen_the_intervals_and_bands_get_their_own_level(forecast):
     records = pd.DataFrame(
         {"id": range(count), "sex": "M", "date_of_birth": "1927-01-01", "entry_date": start}
     )
-    records = records.assign(exit_date=start + (365.25 * lifetime).astype(int), died=True, amount=amount)
+    records = records.assign(
+        exit_date=start + (365.25 * lifetime).astype("timedelta64[D]"), died=True, amount=amount
+    )
     lives, amounts = (
         bm.fit_experience(
             bm.experience_data(records, start=start, end="2012-12-31", **options),
