@@ -14,9 +14,13 @@ import numba
 _FASTMATH = ("reassoc", "contract", "nsz")
 
 
-def compiled(function: Any = None, *, fastmath: tuple[str, ...] = _FASTMATH) -> Any:
-    """Like `numba.njit`, without the interpreter lock. `fastmath` lists the LLVM flags that are allowed."""
-    decorator = _cached(partial(numba.njit, nogil=True, error_model="numpy", fastmath=set(fastmath)))
+def compiled(function: Any = None, *, fastmath: tuple[str, ...] = _FASTMATH, signature: Any = None) -> Any:
+    """Like `numba.njit`, without the interpreter lock. `fastmath` lists the LLVM flags that are allowed.
+
+    With a `signature`, one compiled version serves arrays of every layout.
+    """
+    options = {"nogil": True, "error_model": "numpy", "fastmath": set(fastmath), "no_cfunc_wrapper": True}
+    decorator = _cached(partial(numba.njit, signature, **options))
     return decorator if function is None else decorator(function)
 
 

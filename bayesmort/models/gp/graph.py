@@ -35,12 +35,12 @@ class MarginalLikelihood(Op):
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
         values, slopes = zip(
             *(
-                layer.log_likelihood(scales, gradient=True)
+                layer.log_likelihood(scales[None], gradient=True)
                 for layer, scales in zip(self.layers, inputs[0], strict=True)
             ),
             strict=True,
         )
-        outputs[0][0], outputs[1][0] = np.array(sum(values)), np.array(slopes)
+        outputs[0][0], outputs[1][0] = np.array(np.sum(values)), np.array(slopes)
 
     def grad(self, inputs: Any, gradients: Any) -> list[Any]:
         return [gradients[0] * self(*inputs)[1]]

@@ -27,18 +27,18 @@ class TabulatedGenerator(np.random.Generator):
 
     def standard_normal(self, size: Any, dtype: Any = np.float64) -> np.ndarray:  # type: ignore[override]
         out = np.empty(size, dtype)
-        _fill(out.reshape(-1), _quantiles(), np.uint64(self.bit_generator.random_raw()))
+        fill_normals(out.reshape(-1), normal_table(), np.uint64(self.bit_generator.random_raw()))
         return out
 
 
 @cache
-def _quantiles() -> np.ndarray:
+def normal_table() -> np.ndarray:
     quantiles = special.ndtri((np.arange(2**_BITS) + 0.5) / 2**_BITS)
     return (quantiles / quantiles.std()).astype(np.float32)
 
 
 @compiled
-def _fill(out: np.ndarray, table: np.ndarray, seed: np.uint64) -> None:
+def fill_normals(out: np.ndarray, table: np.ndarray, seed: np.uint64) -> None:
     words, mask = len(out) // _PER_WORD, np.uint64(2**_BITS - 1)
     for at in range(words):
         word = _split_mix(seed, at)

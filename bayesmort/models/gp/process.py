@@ -8,6 +8,7 @@ from scipy import linalg
 
 from bayesmort.models.gp import constants
 from bayesmort.models.gp.basis import Basis
+from bayesmort.models.gp.kalman import System
 
 # Each term's time kernel and age kernel. Those of constants.SCALES come first, and the cohort effect last of
 # them.
@@ -100,9 +101,11 @@ class Process:
         inverse = 2 * np.eye(self.states) - modes
         return modes @ (inverse @ steps @ inverse.T / (1 - np.outer(decay, decay))) @ modes.T
 
-    def system(self, variances: np.ndarray) -> tuple[np.ndarray, ...]:
-        """H, P, Q and V for these variances of the terms, which run along the last axis."""
-        return tuple(
-            (variances @ each.reshape(len(each), -1)).reshape(variances.shape[:-1] + each.shape[1:])
-            for each in self.covariances
+    def system(self, variances: np.ndarray) -> System:
+        """H, P, Q and V for each row of the terms' variances."""
+        return System(
+            *(
+                (variances @ each.reshape(len(each), -1)).reshape(-1, *each.shape[1:])
+                for each in self.covariances
+            )
         )

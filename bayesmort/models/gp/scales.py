@@ -85,27 +85,26 @@ class LayerPosterior:
     def _contrasts(self) -> tuple[list[Measure], float]:
         return self.hierarchy.contrasts(self.index)
 
-    def log_likelihood(self, scales: np.ndarray, gradient: bool = False) -> tuple[float, np.ndarray]:
-        """The log marginal likelihood, and if asked its derivative by the scales."""
+    def log_likelihood(self, scales: np.ndarray, gradient: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The log marginal likelihood of each row of scales, and if asked the derivative by its one row."""
         (measures, power), variances = self._contrasts, self.layer.variances(scales)
 
-        def of_member(measure: Measure) -> tuple[float, np.ndarray | None]:
+        def of_member(measure: Measure) -> tuple[np.ndarray, np.ndarray]:
             own, *others = measure.factors[self.index :]
             both = own * variances + sum(
                 factor * each for factor, each in zip(others, self.later, strict=True)
             )
-            return measure.series.log_likelihood(both, gradient)
+            values, slope = measure.series.log_likelihood(both, gradient)
+            return values, 2 * own * scales[0] * slope[: len(NAMES)]
 
-        total, slope = 0.0, np.zeros(len(scales))
-        for measure, (value, by_variance) in zip(measures, shared_map(of_member, measures), strict=True):
-            total += value
-            if by_variance is not None:
-                slope += 2 * measure.factors[self.index] * scales * by_variance[: len(scales)]
+        total, slope = np.zeros(len(scales)), np.zeros(len(NAMES))
+        for values, by_scale in shared_map(of_member, measures):
+            total, slope = total + values, slope + by_scale
         return power * total, power * slope
 
     def _cost(self, scores: np.ndarray) -> tuple[float, np.ndarray]:
         scales, moved = self.scales(np.stack([scores, scores + _STEP]))
-        value, slope = self.log_likelihood(scales, gradient=True)
+        (value,), slope = self.log_likelihood(scales[None], gradient=True)
         return scores @ scores / 2 - value, scores - (slope * (moved - scales) / _STEP)[self.free]
 
     @cached_property
@@ -139,7 +138,7 @@ class LayerPosterior:
     ) -> tuple[np.ndarray, np.ndarray]:
         """An importance sample of the exact posterior."""
         return surrogate.sample(
-            lambda scores: np.array([self.log_likelihood(scales)[0] for scales in self.scales(scores)]),
+            lambda scores: self.log_likelihood(self.scales(scores))[0],
             lambda scores: self.scales(scores)[..., self.free],
             self.mode.x,
             self.covariance,

@@ -6,14 +6,15 @@ the rough part of the age levels and the fine part of the cohort effect. The smo
 shows in both, and joins the filter's constants.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
-from bayesmort.models.gp import constants, kalman
+from bayesmort.models.gp import constants, kalman, simulation
 from bayesmort.models.gp.basis import UNINFORMATIVE, Basis
+from bayesmort.models.gp.normals import normal_table
 from bayesmort.models.gp.process import COHORT, Process
 
 _EMPIRICAL_BAYES_STEPS = 4
@@ -47,7 +48,6 @@ class Series:
     ) -> None:
         self.process, self._prior_mean, basis = process, prior_mean, process.basis
         noise, self._projection = basis.projection(precision)
-        self.noise = noise + UNINFORMATIVE * absorbed.T @ absorbed
         information, score = _remainder(basis, values, precision, self._projection)
 
         # The effects, by age and then by cohort, are fine @ u + smooth @ ξ, where u has a unit prior.
@@ -71,9 +71,13 @@ class Series:
         self._counts, self._smooth, self._net = np.maximum(counts, 0), smooth @ rotation, net @ rotation
         self._score = (score - information @ self._fine_mean) @ self._net
         self._score_gain = (np.eye(len(score)) - self._fine_gain).T @ information @ self._net
-        self.design = np.concatenate([process.design, self._projected(self._net)], axis=2)
-        self.data = np.einsum("tba,at->tb", self._projection, values)
-        self.data -= self._projected(self._fine_mean[:, None])[..., 0]
+        design = np.concatenate([process.design, self._projected(self._net)], axis=2)
+        self._model = kalman.Model(
+            noise + UNINFORMATIVE * absorbed.T @ absorbed, design, process.transition[None]
+        )
+        self._prior_path = prior_mean[0] + process.design @ prior_mean[1]
+        self._data = np.einsum("tba,at->tb", self._projection, values) - self._prior_path
+        self._data -= self._projected(self._fine_mean[:, None])[..., 0]
 
     def _projected(self, effects: np.ndarray) -> np.ndarray:
         """What columns of effects add to z, over (year, function, column)."""
@@ -83,35 +87,32 @@ class Series:
             [each @ (by_age + by_cohort[at]) for each, at in zip(self._projection, index, strict=True)]
         )
 
-    def _filter(self, data: np.ndarray, system: Sequence[np.ndarray], cohort: np.ndarray) -> kalman.Filtered:
-        """`cohort` holds the variances of ξ given the remainder."""
-        noise, first, steps, constant = system
-        size = len(constant)
-        prior = np.diag(np.concatenate([np.zeros(size), cohort]))
-        prior[:size, :size] = constant
-        whole = (self.noise + noise, first, steps, prior)
-        return kalman.Filtered.of(data, self.design, whole, self.process.transition)
+    def _system(self, variances: np.ndarray) -> tuple[kalman.System, np.ndarray]:
+        """The filter's system for each row of variances, and the variances of ξ given the remainder."""
+        system, size = self.process.system(variances), self.process.basis.size
+        cohort = 1 / (self._counts + 1 / variances[:, COHORT, None])
+        roots, xi = np.zeros((len(cohort), *[size + cohort.shape[1]] * 2)), size + np.arange(cohort.shape[1])
+        roots[:, :size, :size], roots[:, xi, xi] = _root(system.constants), np.sqrt(cohort)
+        return system._replace(constants=roots), cohort
 
-    def log_likelihood(
-        self, variances: np.ndarray, gradient: bool = False
-    ) -> tuple[float, np.ndarray | None]:
-        """The log marginal likelihood, up to a constant, and if asked its derivative by each variance."""
-        cohort, (level, constant) = 1 / (self._counts + 1 / variances[COHORT]), self._prior_mean
-        data = self.data - level - self.design @ np.concatenate([constant, cohort * self._score])
-        filtered = self._filter(data[..., None], self.process.system(variances), cohort)
-        remainder = cohort @ self._score**2 + np.log(cohort / variances[COHORT]).sum()
-        value = float((remainder - filtered.squares[0]) / 2 - filtered.log_root)
-        if not gradient:
-            return value, None
-        slopes, xi = filtered.gradient(), slice(len(constant), None)
-        twice = np.zeros(len(variances))
-        for units, slope in zip(self.process.covariances, slopes, strict=True):
-            twice += units.reshape(len(units), -1) @ slope[: units.shape[1], : units.shape[1]].ravel()
-        # The variance of ξ also sets its mean, and the likelihood of the remainder.
-        by_mean = self._score * (self._score + 2 * filtered.by_constants[xi, 0])
-        by_cohort = slopes[-1].diagonal()[xi] + by_mean - self._counts / (1 - cohort * self._counts)
-        twice[COHORT] = by_cohort @ (cohort / variances[COHORT]) ** 2
-        return value, twice / 2
+    def log_likelihood(self, variances: np.ndarray, gradient: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The log marginal likelihood of each row of variances, up to a constant.
+
+        With `gradient` there is one row, and the second result is the derivative by each of its variances.
+        """
+        (system, cohort), size = self._system(variances), self.process.basis.size
+        mean = np.hstack([np.zeros((len(cohort), size)), cohort * self._score])
+        values, slopes = kalman.log_likelihood(self._model, system, mean, self._data, gradient)
+        shares, twice = cohort / variances[:, COHORT, None], np.zeros(variances.shape[1])
+        values += (cohort @ self._score**2 + np.log(shares).sum(1)) / 2
+        if gradient:
+            for units, slope in zip(self.process.covariances, slopes, strict=False):
+                twice += units.reshape(len(units), -1) @ slope[: units.shape[1], : units.shape[1]].ravel()
+            # The variance of ξ also sets its mean, and the likelihood of the remainder.
+            by_mean = self._score * (self._score + 2 * slopes[-1][size:])
+            by_cohort = slopes[-2].diagonal()[size:] + by_mean - self._counts / shares[0]
+            twice[COHORT] = by_cohort @ shares[0] ** 2
+        return values, twice / 2
 
     def draw(
         self,
@@ -125,13 +126,20 @@ class Series:
         The series also holds a process with the variances `other`, and for each draw the `known` period
         coefficients and effects.
         """
-        period, effects = known
+        (period, effects), size = known, self.process.basis.size
         fine = -effects @ self._fine_gain.T
+        cohort = 1 / (self._counts + 1 / (own[:, COHORT, None] + other[COHORT]))
+        xi = cohort * (self._score - effects @ self._score_gain)
         if rng is not None:
             fine += rng.standard_normal((len(own), self._fine_root.shape[1])) @ self._fine_root.T
-        data = self.data[..., None] - np.moveaxis(period, 0, -1) - self._projected((effects + fine).T)
-        score = self._score - effects @ self._score_gain
-        period, state, transitory, xi = self._smoothed(own, other, data, score, rng)
+            xi += np.sqrt(cohort) * rng.standard_normal(xi.shape)
+        data = (effects + fine + xi @ self._net.T).astype(np.float32) @ self._by_effect
+        data = self._data.astype(np.float32) - period - data.reshape(period.shape)
+        ends, slopes = self._simulate(own, other, data, rng)
+        data += self._prior_path.astype(np.float32)
+        ends[:, :size] += self._prior_mean[0]
+        ends[:, -2 * size : -size] += self._prior_mean[1]
+        xi += cohort * slopes[:, size:]
 
         # The fine effects were measured with all of ξ. The process gets its share of ξ.
         fine += self._fine_mean + xi @ (self._net - self._smooth).T
@@ -139,71 +147,34 @@ class Series:
         xi *= share
         if rng is not None:
             xi += np.sqrt(share * other[COHORT]) * rng.standard_normal(xi.shape)
-        return SeriesDraws(period, fine + xi @ self._smooth.T, state, transitory)
+        return SeriesDraws(data, fine + xi @ self._smooth.T, ends[:, :-size], ends[:, -size:])
 
-    def _smoothed(
-        self,
-        own: np.ndarray,
-        other: np.ndarray,
-        data: np.ndarray,
-        score: np.ndarray,
-        rng: np.random.Generator | None,
-    ) -> tuple[np.ndarray, ...]:
-        """The simulation smoother of Durbin and Koopman (2002): a prior draw plus its smoothed misfit.
+    @cached_property
+    def _by_effect(self) -> np.ndarray:
+        """What each effect adds to z, over (effect, year × function)."""
+        years, size, ages = self._projection.shape
+        added, by_age = (
+            np.zeros((len(self._net), years, size), np.float32),
+            self._projection.transpose(2, 0, 1),
+        )
+        added[:ages] = added[ages + self.process.basis.cells.cohort_index, np.arange(years)] = by_age
+        return added.reshape(len(added), -1)
 
-        `data` is over (year, function, draw), and is overwritten. The results have the draws first: the
-        period coefficients, the last state with the constants, the last one-year noise, and ξ.
-        """
-        process, (years, size, count) = self.process, data.shape
-        cohort = 1 / (self._counts + 1 / (own[:, COHORT, None] + other[COHORT]))
-        xi = cohort * score
-        # The sampling noise and the other process are the same for all draws, and come off at once.
-        if rng is not None:
-            xi += np.sqrt(cohort) * rng.standard_normal(xi.shape)
-            data -= np.linalg.cholesky(self.noise) @ rng.standard_normal(data.shape)
-            if other.any():
-                data -= self._path(self._prior_draw(list(map(_root, process.system(other))), count, rng))[0]
-        data -= self.design[..., size:] @ xi.T
-
-        period, transitory = np.empty((count, years, size), np.float32), np.empty((count, size))
-        state = np.empty((count, process.states + size))
+    def _simulate(
+        self, own: np.ndarray, other: np.ndarray, data: np.ndarray, rng: np.random.Generator | None
+    ) -> tuple[np.ndarray, np.ndarray]:
         distinct, group = np.unique(own, axis=0, return_inverse=True)
-        systems, totals = process.system(distinct), process.system(distinct + other)
-        roots = systems if rng is None else list(map(_root, systems))
-        for number in range(len(distinct)):
-            at = np.flatnonzero(group == number)
-            system, total, root = ([each[number] for each in parts] for parts in (systems, totals, roots))
-            noise, first, _, constant = terms = self._prior_draw(root, len(at), rng)
-            first[:size] += self._prior_mean[0][:, None]
-            constant += self._prior_mean[1][:, None]
-            filtered = self._filter(data[..., at] - self._path(terms)[0], total, cohort[at[0]])
-            (u, r), b = filtered.smooth(), filtered.by_constants
-            for term, covariance, slope in zip(terms, system, (u, r[0], r[1:], b[:size]), strict=True):
-                term += covariance @ slope
-            xi[at] += cohort[at] * b[size:].T
-            path, last = self._path(terms)
-            period[at], transitory[at] = path.transpose(2, 0, 1), noise[-1].T
-            state[at] = np.concatenate([last, constant]).T
-        return period, state, transitory, xi
-
-    def _prior_draw(
-        self, roots: Sequence[np.ndarray], count: int, rng: np.random.Generator | None
-    ) -> list[np.ndarray]:
-        """Columns of ε, α[0], η and the constants, from the roots of their covariances."""
-        years = len(self.data)
-        shapes = [
-            (*rows, len(root), count)
-            for rows, root in zip(((years,), (), (years - 1,), ()), roots, strict=True)
-        ]
-        if rng is None:
-            return list(map(np.zeros, shapes))
-        return [root @ rng.standard_normal(shape) for root, shape in zip(roots, shapes, strict=True)]
-
-    def _path(self, terms: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """The period coefficients that ε, α[0], η and the constants add up to, and the last state."""
-        noise, first, steps, constant = terms
-        states = kalman.states(first, steps, self.process.transition)
-        return states[:, : len(constant)] + noise + self.process.design @ constant, states[-1]
+        order, bounds = np.argsort(group, kind="stable"), np.append(0, np.bincount(group).cumsum())
+        system, others = self.process.system(distinct), self.process.system(other[None][: int(other.any())])
+        random = simulation.Randomness(
+            kalman.System(*map(_root, system)),
+            kalman.System(*map(_root, others)),
+            np.linalg.cholesky(self._model.noise),
+            np.empty((0, 3), np.uint64) if rng is None else rng.bit_generator.random_raw((len(own), 3)),
+            normal_table(),
+        )
+        total, rows = self._system(distinct + other)[0], kalman.rows_for(self._model, True)
+        return simulation.draw(self._model, system, total, random, order, bounds, data, rows)
 
 
 def _remainder(

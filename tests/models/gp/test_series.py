@@ -109,13 +109,13 @@ def test_the_filter_gives_the_gaussian_likelihood_and_its_gradient(trending):
         return stats.multivariate_normal(cov=whole).logpdf(residuals[seen])
 
     def filtered(scales):
-        return series.log_likelihood(layer.variances(scales))[0]
+        return series.log_likelihood(layer.variances(scales[None]))[0][0]
 
     change = exact(SCALES) - exact(SCALES[::-1] / 3)
     assert abs(change) > 3
     # The filter leaves out that the errors of the fine effects persist from year to year.
     assert filtered(SCALES) - filtered(SCALES[::-1] / 3) == pytest.approx(change, abs=0.4)
-    gradient = 2 * SCALES * series.log_likelihood(layer.variances(SCALES), True)[1][: len(SCALES)]
+    gradient = 2 * SCALES * series.log_likelihood(layer.variances(SCALES[None]), True)[1][: len(SCALES)]
     np.testing.assert_allclose(
         gradient, optimize.approx_fprime(SCALES, filtered, 1e-6), rtol=0.005, atol=0.05
     )
