@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from bayesmort.jit import compiled
 from bayesmort.models.gp import constants, kalman, simulation
 from bayesmort.models.gp.basis import UNINFORMATIVE, Basis
 from bayesmort.models.gp.normals import normal_table
@@ -181,18 +182,26 @@ def _remainder(
     basis: Basis, values: np.ndarray, precision: np.ndarray, projections: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The information matrix and the score that the remainder gives on the effects."""
-    ages, size = len(basis.ages), len(basis.ages) + len(basis.cells.cohorts)
-    information, score = np.zeros((size, size)), np.zeros(size)
-    for weights, projection, column, cohorts in zip(
-        precision.T, projections, values.T, ages + basis.cells.cohort_index.T, strict=True
-    ):
-        block = np.diag(weights) - (weights[:, None] * basis.functions) @ projection
-        information[:ages, :ages] += block
-        information[cohorts, :ages] += block
-        information[cohorts[:, None], cohorts] += block
-        score[np.r_[:ages, cohorts]] += np.tile(block @ column, 2)
+    ages, weights = len(basis.ages), np.ascontiguousarray(precision.T)
+    size, cohorts = ages + len(basis.cells.cohorts), np.ascontiguousarray(ages + basis.cells.cohort_index.T)
+    # Each year's precision matrix of the remainder, W − W Φ (Φ'W Φ)⁻¹ Φ'W.
+    blocks = (-weights[..., None] * basis.functions) @ projections
+    blocks[:, np.arange(ages), np.arange(ages)] += weights
+    scores = (blocks @ values.T[..., None])[..., 0]
+    information, score = np.zeros((size, size)), np.bincount(cohorts.ravel(), scores.ravel(), size)
+    _add_by_cohort(information, blocks, cohorts)
+    information[:ages, :ages], score[:ages] = blocks.sum(0), scores.sum(0)
     information[:ages, ages:] = information[ages:, :ages].T
     return information, score
+
+
+@compiled
+def _add_by_cohort(information: np.ndarray, blocks: np.ndarray, cohorts: np.ndarray) -> None:
+    for year in range(len(blocks)):
+        for age, cohort in enumerate(cohorts[year]):
+            for other in range(blocks.shape[2]):
+                information[cohort, other] += blocks[year, age, other]
+                information[cohort, cohorts[year, other]] += blocks[year, age, other]
 
 
 def _root(covariance: np.ndarray) -> np.ndarray:

@@ -81,7 +81,7 @@ def _add_tile(_: Any, target: Any, left: Any, right: Any, factor: Any, row: Any,
 
 @intrinsic
 def mix(_: Any, keep: Any, target: Any, at: Any, factor: Any, source: Any, start: Any, length: Any) -> Any:
-    """target ← keep × target + factor × source, along so much of one row of each, from two (row, column) places.
+    """target ← keep × target + factor × source, along one row of each, from two (row, column) places.
 
     Rows must be contiguous. Numba's own vector loops pay only on rows far longer than these.
     """
