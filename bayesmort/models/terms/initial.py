@@ -7,6 +7,7 @@ from bayesmort.models.terms.age import Level, Loading
 from bayesmort.models.terms.component import InitialEstimate
 from bayesmort.models.terms.population import OwnIndex, OwnLoading
 from bayesmort.models.terms.predictor import Terms, Values
+from bayesmort.models.terms.smoothing import smoothed_loadings
 from bayesmort.models.time_series import fill_gaps
 
 
@@ -26,6 +27,9 @@ def starting_values(
                 values[name] = _leading_pattern(component, residual, weights, values[name])
             else:
                 values[name], precisions[name] = _update(terms, values, name, residual, weights)
+            # A free loading and a free index would fit each other's noise, which then passes for a pattern.
+            if 0 < sweep < sweeps - 1 and type(component) is Loading:
+                values[name] = smoothed_loadings(cells.ages, values[name], precisions[name])
         if sweep == 0:
             _leave_saddles(terms, values, response - offset, weights)
         values = terms.rescale(values)

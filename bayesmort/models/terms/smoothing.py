@@ -10,6 +10,11 @@ import numpy as np
 # The candidates for both standard deviations, as shares of an even loading.
 _SCALES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
 _LENGTH_YEARS = 15.0
+# The median and log sd of a prior on the rough part, which is this small in large countries. Without it, the
+# noise of a small population passes for roughness, which in turn weakens its trend.
+_ROUGH_PRIOR = (0.02, 0.9)
+# The smooth and rough scales of a typical loading.
+_TYPICAL = (0.4, 0.05)
 
 
 def age_covariance(ages: np.ndarray, smooth: float, rough: float) -> np.ndarray:
@@ -27,16 +32,28 @@ def zero_sum_factor(ages: np.ndarray, smooth: float, rough: float) -> np.ndarray
     return np.vstack([lower, -lower.sum(0)])
 
 
+def smoothed_loadings(ages: np.ndarray, loadings: np.ndarray, precisions: np.ndarray) -> np.ndarray:
+    """The posterior means of noisy loadings, along the last axis, under a typical prior."""
+    prior = (age_covariance(ages, *_TYPICAL) + 1) / len(ages) ** 2
+    score = (precisions * (loadings - 1 / len(ages)))[..., None]
+    solved = np.linalg.solve(np.eye(len(ages)) + precisions[..., None] * prior, score)[..., 0]
+    return 1 / len(ages) + solved @ prior
+
+
 def empirical_bayes_scales(
     ages: np.ndarray, curves: np.ndarray, precisions: np.ndarray, least: float
 ) -> tuple[float, float]:
-    """The smooth and rough standard deviations that maximise the marginal likelihood of noisy curves."""
+    """The most probable smooth and rough standard deviations, given noisy curves.
+
+    Scaling a curve to a fixed sum shifts it by a noisy amount, so each has a free constant.
+    """
     noise = np.eye(len(ages)) / np.clip(precisions, 1e-3, 1e8)[:, None, :]
 
     def marginal_deviance(scales: tuple[float, float]) -> float:
-        covariance = age_covariance(ages, *scales) + noise
+        covariance = age_covariance(ages, *scales) + noise + 1
         solved = np.linalg.solve(covariance, curves[..., None])[..., 0]
-        return float(np.linalg.slogdet(covariance)[1].sum() + (solved * curves).sum())
+        prior = (np.log(scales[1] / _ROUGH_PRIOR[0]) / _ROUGH_PRIOR[1]) ** 2
+        return float(np.linalg.slogdet(covariance)[1].sum() + (solved * curves).sum() + prior)
 
     allowed = [scale for scale in _SCALES if scale >= least]
     return min(product(allowed, allowed[:-1]), key=marginal_deviance)
