@@ -79,13 +79,15 @@ class Future:
         )
         by_function = by_age @ self.terms["basis"].values.astype(np.float32)
         start = by_age @ ring[self._places(0)]
+        last_noise = by_function @ self.terms["last_noise"].values[:, member].mean(0)[:, None].astype(np.float32)
         for ahead, coefficients, _ in years:
             by_cohort = np.zeros((len(by_age), len(ring)), np.float32)
             by_cohort[:, self._places(ahead)] = by_age
             absorbed = by_function @ coefficients + (by_cohort @ ring - start)
             # An index carries the uncertainty along its own pattern, but cannot foresee what the other ages
-            # and the cohorts imply for it. So only the scatter is taken out.
-            yield coefficients - patterns @ (absorbed - absorbed.mean(1, keepdims=True))
+            # and the cohorts imply for it. So that mean stays, but for the passing of the last year's noise,
+            # which the index lets pass itself.
+            yield coefficients - patterns @ (absorbed - absorbed.mean(1, keepdims=True) - last_noise)
 
     @cached_property
     def _roots(self) -> dict[str, np.ndarray]:
