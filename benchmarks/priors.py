@@ -63,9 +63,26 @@ def learn(hierarchies: list[Hierarchy]) -> tuple[np.ndarray, np.ndarray]:
     return np.exp(centre), np.array(drifts)
 
 
+def child_drift(hierarchies: list[Hierarchy]) -> float:
+    """The top of a parabola through the marginal likelihoods at the scales' modes."""
+    tried, totals = [-0.01, -0.02, -0.03], []
+    for drift in tried:
+        total = 0.0
+        for hierarchy in hierarchies:
+            layers = [replace(hierarchy.layers[0], child_drift=drift), *hierarchy.layers[1:]]
+            total -= scales.posteriors(replace(hierarchy, layers=layers), scales.default_priors(layers))[
+                0
+            ].mode.fun
+        totals.append(total)
+    square, linear, _ = np.polyfit(tried, totals, 2)
+    return -linear / (2 * square)
+
+
 if __name__ == "__main__":
     data = [hmd(code).sel(age=ages, year=YEARS) for code in COUNTRIES for ages in AGES]
-    medians, drifts = learn([hierarchy_of(each) for each in data])
+    hierarchies = [hierarchy_of(each) for each in data]
+    medians, drifts = learn(hierarchies)
     table = pd.DataFrame(medians.T, list(constants.SCALES), ["common", "sex"]).rename_axis("term")
     print_table("SCALES", table.map(lambda value: f"{value:.2g}"))
     print(f"\nDRIFT {drifts.mean():.4f}, {drifts.std():.4f}")
+    print(f"CHILD_DRIFT {child_drift(hierarchies[:: len(AGES)]):.3f}")

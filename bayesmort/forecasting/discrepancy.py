@@ -51,7 +51,7 @@ class Discrepancy:
         walks = np.array([kind == "walk" for kind, _ in own], bool)
         differs = np.ptp(loadings[walks], axis=1).any() or any(kind == "walk" and each for kind, each in own)
         layers = [
-            replace(layer, trending=layer.trending or differs, drift=(0.0, 0.0), level=0.0)
+            replace(layer, trending=layer.trending or differs, drift=(0.0, 0.0), child_drift=0.0, level=0.0)
             for layer in layers
         ]
         absorbed = []

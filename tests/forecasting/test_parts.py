@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from tests.forecasting.test_joint_draws import DRAWS, fitted, with_misfit
 from tests.monte_carlo import assert_sd
@@ -23,6 +24,25 @@ def test_the_discrepancy_removes_the_scatter_that_the_fit_took_for_noise():
     fit = fitted(with_misfit(0, 2e7, populations=1, own=0.0, cohort=0.05)[0], "lc", 400)
     start, last = start_of(fit), np.log(fit.rates.isel(year=-1))
     assert start.diff("age").std(DRAWS).mean() < 0.6 * last.diff("age").std(DRAWS).mean()
+
+
+def test_the_discrepancy_corrects_the_errors_of_each_draw_of_the_structure():
+    fit = fitted(with_misfit(0, 20_000, populations=4, own=0.02)[0], "cfm", 1000)
+    last = np.log(fit.rates.isel(year=-1))
+    structure, discrepancy = (each.mean("age").diff("population") for each in (last, start_of(fit) - last))
+    assert xr.corr(structure, discrepancy, DRAWS).max() < -0.2
+
+
+def test_a_hard_last_winter_passes_once():
+    data, truth = simulate("cfm", 0, 1, 30, 30, exposure=1e6)
+    rng, old = np.random.default_rng(1), 1 / (1 + np.exp((68 - data["age"].values[:, None]) / 16))
+    winters = np.append(rng.normal(0, 0.04, 29), 0.12)
+    data["deaths"][:] = rng.poisson(1e6 * truth["rates"] * np.exp(old * winters))
+    fit = fitted(data, "lc", 400)
+    forecast = fit.forecast(1, sources=[])
+    by_index = fit.posterior["bx"] * (forecast.indices["kt"].isel(year=0) - fit.posterior["kt"].isel(year=-1))
+    change = np.log(forecast.rates.isel(year=0)) - np.log(fit.rates.isel(year=-1))
+    assert float(change.mean()) == pytest.approx(float(by_index.mean()), abs=0.012)
 
 
 def test_the_quirks_of_single_ages_fade_from_the_trend():

@@ -78,6 +78,11 @@ class Basis:
         return self._below(constants.FADING_AGES) @ self.functions
 
     @cached_property
+    def children(self) -> np.ndarray:
+        """The coefficients of a curve that is 1 in childhood and 0 in adult life."""
+        return self._below(constants.CHILD_AGES) @ self.functions
+
+    @cached_property
     def kernels(self) -> dict[str, np.ndarray]:
         """The covariance of the coefficients under each age pattern."""
         smooth = matern(self._warped, constants.AGE_LENGTH)

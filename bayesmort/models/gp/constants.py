@@ -32,25 +32,29 @@ COHORT_LENGTH, COHORT_NUGGET = 8.0, 0.04
 SCALES = {
     "noise_old": (0.032, 0.0013),
     "noise_smooth": (0.0057, 0.0017),
-    "walk_common": (0.0078, 0.00036),
-    "walk_smooth": (0.0054, 0.00045),
-    "walk_young": (0.028, 0.0068),
-    "slope_common": (0.0045, 0.00074),
+    "walk_common": (0.0073, 0.0003),
+    "walk_smooth": (0.0053, 0.00036),
+    "walk_young": (0.029, 0.0071),
+    "slope_common": (0.0048, 0.00061),
     "slope_smooth": (0.0046, 0.0036),
-    "slope_young": (0.015, 0.0054),
-    "slow_slope": (0.0016, 0.0046),
-    "drift_smooth": (0.00036, 0.001),
-    "drift_young": (0.0022, 0.001),
-    "cohort": (0.023, 0.0099),
+    "slope_young": (0.011, 0.0052),
+    "slow_slope": (0.0015, 0.0046),
+    "drift_smooth": (0.00029, 0.001),
+    "drift_young": (0.0013, 0.001),
+    "cohort": (0.023, 0.01),
 }
 # The sd of the log scales. Chosen: a scale is within a factor of e of its median with probability 0.95.
 SCALE_SD = 0.5
 # The layers of countries may as well be regions, which differ far less. Chosen: with this factor on the
 # medians and this sd, the variances have about the same prior mean as a country's own.
 COUNTRY_FACTOR, COUNTRY_SCALE_SD = 0.5, 1.0
+# The log sd of the factor by which one country is more restless than the rest. Chosen: within a factor of 2.
+MULTIPLIER_SD = 0.3
 # The mean and sd of the long-run drift. The mean is learned. The sd is chosen, wider than the countries'
 # 0.006.
 DRIFT = (-0.015, 0.01)
+# Children's mortality falls faster. The extra drift is learned, and the logistic curve of its ages is chosen.
+CHILD_DRIFT, CHILD_AGES = -0.027, (15.0, 6.0)
 
 # Levels. Chosen to be vague: the mean and sd of the level at age 60, and the sds of its slope a year of age,
 # of a smooth curve around that line at old and at young ages, and of a gap between populations.

@@ -68,9 +68,12 @@ def draw_terms(
     loadings = np.vstack([layer.loadings for layer in layers])
     effects = np.zeros((count, len(loadings), ages + len(basis.cells.cohorts)), np.float32)
     variances = [layer.variances(each) for layer, each in zip(layers, scales, strict=True)]
+    multipliers = np.concatenate([np.broadcast_to(layer.multipliers, len(layer.members)) for layer in layers])
     size = basis.size
     state, transitory = np.empty((count, len(loadings), 3 * size + 1)), np.empty((count, len(loadings), size))
     common, firsts = np.empty((count, years)), np.cumsum([0, *(len(layer.members) for layer in layers)])
+    # k[t] is the least-squares multiple of its loading in the common layer.
+    to_index = basis.common / (basis.common @ basis.common)
 
     def prepared(index: int, member: int) -> _Member:
         average = hierarchy.average(index)[member]
@@ -79,24 +82,24 @@ def draw_terms(
         measure = hierarchy.measure(
             index, member, average, centre[:ages, None] + centre[ages + basis.cells.cohort_index]
         )
-        other = np.zeros(len(TERMS))
+        other, factors = np.zeros(len(TERMS)), hierarchy.factors(average)
         for later in range(index + 1, len(layers)):
-            other += measure.factors[later] * variances[later].mean(0)
+            other += factors[later] * variances[later].mean(0)
         absorption = _absorption(hierarchy, index, member)
         return _Member(firsts[index] + member, measure.series, average, shares, centre, other, absorption)
 
     def draw_part(index: int, member: _Member, at: np.ndarray, stream: np.random.Generator | None) -> None:
         row, above = member.row, _weighted_sum(member.shares, effects, at) - member.centre
         taken = _weighted_sum(member.average, period, at)
-        drawn = member.series.draw(variances[index][at], member.other, (taken, above), stream)
+        own = variances[index][at] * multipliers[row] ** 2
+        drawn = member.series.draw(own, member.other, (taken, above), stream)
         if member.absorption.any():
             _project_out(drawn, member.absorption, basis)
         for each in np.flatnonzero(loadings[row]):
             period[at, each] += np.float32(loadings[row, each]) * drawn.period
         effects[at, row], state[at, row], transitory[at, row] = drawn.effects, drawn.state, drawn.transitory
         if not row:
-            # k[t] is the least-squares multiple of its loading in the common layer.
-            common[at] = drawn.period @ (basis.common / (basis.common @ basis.common))
+            common[at] = drawn.period @ to_index
 
     projectors, parts = [], -(-count // _DRAWS_A_PART)
     with progress_bar("Drawing the terms", len(loadings) * parts) as advance:
@@ -133,13 +136,17 @@ def draw_terms(
                 np.repeat(np.arange(len(layers)), [len(each.members) for each in layers]),
             ),
             "level_decay": ("member", decay),
+            "multiplier": ("member", multipliers),
         },
         {
             "layer": [layer.name for layer in layers],
             "member": [name for layer in layers for name in layer.members],
         },
     )
-    drift = terms["member_drift"].values[:, 0] @ basis.common / (basis.common @ basis.common)
+    # What the prior adds for children is no part of k[t].
+    children = layers[0].child_drift * basis.children @ to_index
+    drift = terms["member_drift"].values[:, 0] @ to_index - children
+    common -= children * np.arange(years)
     terms = terms.assign(kt=(("draw", "year"), common - common.mean(1, keepdims=True)), drift=("draw", drift))
     if hierarchy.absorbed is not None:
         terms["absorption"] = ("member", "function", "age"), np.stack(projectors)

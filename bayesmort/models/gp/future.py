@@ -79,7 +79,9 @@ class Future:
         )
         by_function = by_age @ self.terms["basis"].values.astype(np.float32)
         start = by_age @ ring[self._places(0)]
-        last_noise = by_function @ self.terms["last_noise"].values[:, member].mean(0)[:, None].astype(np.float32)
+        last_noise = by_function @ self.terms["last_noise"].values[:, member].mean(0)[:, None].astype(
+            np.float32
+        )
         for ahead, coefficients, _ in years:
             by_cohort = np.zeros((len(by_age), len(ring)), np.float32)
             by_cohort[:, self._places(ahead)] = by_age
@@ -104,7 +106,8 @@ class Future:
         return float(self.terms["level_decay"].values[member])
 
     def _scale(self, term: str, member: int) -> np.ndarray:
-        return self.terms[f"sigma_{term}"].values[:, self.terms["member_layer"].values[member]]
+        layer, multiplier = (self.terms[name].values[member] for name in ("member_layer", "multiplier"))
+        return multiplier * self.terms[f"sigma_{term}"].values[:, layer]
 
     def _innovations(self, member: int, time: str, rng: np.random.Generator) -> Iterator[np.ndarray | float]:
         """The sum of the new innovations of the terms with one time kernel, over (function, draw)."""

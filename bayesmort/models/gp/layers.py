@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from bayesmort.models.gp.process import TERMS, Process
 from bayesmort.models.gp.series import Series
 from bayesmort.models.observation.cells import Cells
 from bayesmort.models.time_series import fill_gaps
+from bayesmort.threads import shared_map
 
 _SIGNS = {"female": -1.0, "male": 1.0}
 _IMPUTATION_STEPS = 4
@@ -19,10 +20,11 @@ _IMPUTATION_STEPS = 4
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """Independent processes with the same scales: the members. `loadings` is over (member, population).
+    """Independent processes with scales in common: the members. `loadings` is over (member, population).
 
-    `drift` is the mean and sd of the prior on k's drift, in a layer that trends, and `level` the
-    prior mean of its level.
+    In a layer that trends, `drift` is the mean and sd of the prior on k's drift, `child_drift` what children
+    add to that mean, and `level` the prior mean of the level. Each member's scales are the layer's times its
+    element of `multipliers`.
     """
 
     name: str
@@ -30,7 +32,9 @@ class Layer:
     loadings: np.ndarray
     trending: bool = False
     drift: tuple[float, float] = (0.0, 0.0)
+    child_drift: float = 0.0
     level: float = 0.0
+    multipliers: np.ndarray | float = 1.0
 
     @property
     def medians(self) -> np.ndarray:
@@ -51,7 +55,9 @@ class Layer:
 
     def prior_mean(self, basis: Basis) -> tuple[np.ndarray, np.ndarray]:
         """Of the level and of the constants."""
-        return self.level * basis.functions.sum(0), self.drift[0] * basis.common
+        return self.level * basis.functions.sum(0), self.drift[
+            0
+        ] * basis.common + self.child_drift * basis.children
 
     def variances(self, scales: np.ndarray) -> np.ndarray:
         """The variance of each of TERMS, along the last axis."""
@@ -75,7 +81,8 @@ def layers_of(cells: Cells) -> list[Layer]:
     # Centred in each country, so that its average is free of its gap.
     gaps = inside * (signs - (inside @ signs / inside.sum(1))[:, None])
     both = gaps.any(1)
-    layers = [Layer("common", ("common",), np.ones((1, len(signs))), True, constants.DRIFT, constants.LEVEL)]
+    means = (constants.DRIFT, constants.CHILD_DRIFT, constants.LEVEL)
+    layers = [Layer("common", ("common",), np.ones((1, len(signs))), True, *means)]
     if np.ptp(signs):
         layers.append(Layer("sex", ("sex",), signs[None] if len(names) > 1 else gaps))
     if len(names) > 1:
@@ -93,10 +100,11 @@ def separate(cells: Cells) -> list[Layer]:
 
 @dataclass(frozen=True, eq=False)
 class Measure:
-    """A combination of the populations, and the factor with which each layer's variances enter it."""
+    """A combination of the populations that measures one member."""
 
+    member: int
+    combination: np.ndarray
     series: Series
-    factors: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,12 +176,17 @@ class Hierarchy:
         )
         return rows * (sizes > 1e-8 * sizes.max(initial=0))[:, None]
 
+    def factors(self, combination: np.ndarray) -> np.ndarray:
+        """The factor with which each layer's variances enter a combination of the populations."""
+        return np.array(
+            [((each.loadings @ combination * each.multipliers) ** 2).sum() for each in self.layers]
+        )
+
     def measure(
         self, layer: int, member: int, combination: np.ndarray, less: np.ndarray | float = 0
     ) -> Measure:
         """A combination of the populations, with something over (age, year) taken off."""
-        factors = np.array([((each.loadings @ combination) ** 2).sum() for each in self.layers])
-        cohort = list(TERMS).index("cohort")
+        factors, cohort = self.factors(combination), list(TERMS).index("cohort")
         guess = sum(
             factors[at] * each.medians[cohort] ** 2 for at, each in enumerate(self.layers) if at >= layer
         )
@@ -186,7 +199,7 @@ class Hierarchy:
             np.sqrt(guess),
             self.patterns(layer, member),
         )
-        return Measure(series, factors)
+        return Measure(member, combination, series)
 
     def contrasts(self, layer: int) -> tuple[list[Measure], float]:
         """A measure of each member that is free of the earlier layers, and the power of their likelihoods.
@@ -200,4 +213,4 @@ class Hierarchy:
             combinations = combinations - combinations @ earlier.T @ np.linalg.pinv((earlier * root).T) * root
         kept = np.flatnonzero(abs(combinations).max(1) > 1e-8)
         power = np.linalg.matrix_rank(combinations, 1e-8) / max(len(kept), 1)
-        return [self.measure(layer, member, combinations[member]) for member in kept.tolist()], power
+        return list(shared_map(partial(self.measure, layer), kept.tolist(), combinations[kept])), power

@@ -1,12 +1,12 @@
 """The posterior of each layer's scales, with every Gaussian term integrated out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import interpolate, optimize, special, stats
 
 from bayesmort.models import importance
 from bayesmort.models.gp import constants, surrogate
@@ -15,10 +15,12 @@ from bayesmort.models.priors import Prior
 from bayesmort.threads import shared_map
 
 NAMES = tuple(f"sigma_{term}" for term in constants.SCALES)
-# The search for the mode stays within so many prior sds, and stops when no scale would move by this many
-# more.
-_MAX_DISTANCE, _TOLERANCE = 8.0, 0.05
+# The search for the mode stays within so many prior sds. It stops when no scale would move by this many more,
+# or when so many steps together have added no more than that to the log density.
+_MAX_DISTANCE, _TOLERANCE, _IDLE_STEPS = 8.0, 0.05, 3
 _STEP = 1e-4
+# The normal scores at which a member's multiplier is tried.
+_MULTIPLIER_GRID = np.linspace(-4, 4, 9)
 
 
 def default_priors(layers: Sequence[Layer]) -> dict[str, Prior]:
@@ -63,7 +65,7 @@ class LayerPosterior:
 
     `later` holds the variances of the later layers, which an average of the populations does not quite
     remove. Their own contrasts measure them far better, so they stay at their modes. The scales outside
-    `free` stay at their medians.
+    `free` stay at their medians. The search for the mode begins at `start`.
     """
 
     hierarchy: Hierarchy
@@ -71,6 +73,8 @@ class LayerPosterior:
     priors: Mapping[str, Prior]
     later: Sequence[np.ndarray]
     free: np.ndarray
+    contrasts: tuple[list[Measure], float]
+    start: np.ndarray
 
     @property
     def layer(self) -> Layer:
@@ -82,23 +86,22 @@ class LayerPosterior:
         return prior_scales(self.priors, self.index, every)
 
     @cached_property
-    def _contrasts(self) -> tuple[list[Measure], float]:
-        return self.hierarchy.contrasts(self.index)
+    def _factors(self) -> list[tuple[float, np.ndarray | float]]:
+        """For each contrast, the factor on this layer's variances, and what the later layers add."""
+        every = (self.hierarchy.factors(each.combination)[self.index :] for each in self.contrasts[0])
+        return [(own, sum(map(np.multiply, others, self.later))) for own, *others in every]
 
     def log_likelihood(self, scales: np.ndarray, gradient: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """The log marginal likelihood of each row of scales, and if asked the derivative by its one row."""
-        (measures, power), variances = self._contrasts, self.layer.variances(scales)
+        (measures, power), variances = self.contrasts, self.layer.variances(scales)
 
-        def of_member(measure: Measure) -> tuple[np.ndarray, np.ndarray]:
-            own, *others = measure.factors[self.index :]
-            both = own * variances + sum(
-                factor * each for factor, each in zip(others, self.later, strict=True)
-            )
-            values, slope = measure.series.log_likelihood(both, gradient)
+        def of_member(measure: Measure, factors: tuple[float, Any]) -> tuple[np.ndarray, np.ndarray]:
+            own, later = factors
+            values, slope = measure.series.log_likelihood(own * variances + later, gradient)
             return values, 2 * own * scales[0] * slope[: len(NAMES)]
 
         total, slope = np.zeros(len(scales)), np.zeros(len(NAMES))
-        for values, by_scale in shared_map(of_member, measures):
+        for values, by_scale in shared_map(of_member, measures, self._factors):
             total, slope = total + values, slope + by_scale
         return power * total, power * slope
 
@@ -109,11 +112,44 @@ class LayerPosterior:
 
     @cached_property
     def mode(self) -> optimize.OptimizeResult:
-        count = len(self.free)
-        bounds, options = [(-_MAX_DISTANCE, _MAX_DISTANCE)] * count, {"gtol": _TOLERANCE, "ftol": 0}
-        return optimize.minimize(
-            self._cost, np.zeros(count), jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        costs: list[float] = []
+
+        def idle() -> bool:
+            return len(costs) > _IDLE_STEPS and costs[-1 - _IDLE_STEPS] - costs[-1] < _TOLERANCE
+
+        def stop_if_idle(intermediate_result: optimize.OptimizeResult) -> None:
+            costs.append(intermediate_result.fun)
+            if idle():
+                raise StopIteration
+
+        result = optimize.minimize(
+            self._cost,
+            self.start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(-_MAX_DISTANCE, _MAX_DISTANCE)] * len(self.free),
+            callback=stop_if_idle,
+            options={"gtol": _TOLERANCE, "ftol": 0},
         )
+        result.success = result.success or idle()
+        return result
+
+    def with_multipliers(self) -> "LayerPosterior":
+        """The same, with each member as restless as its own data say: empirical Bayes, given the mode."""
+        logs, multipliers = constants.MULTIPLIER_SD * _MULTIPLIER_GRID, np.ones(len(self.layer.members))
+        scales = self.scales(self.mode.x)[None]
+
+        def of_member(measure: Measure, factors: tuple[float, Any]) -> float:
+            (own, later), share = factors, (self.layer.loadings[measure.member] @ measure.combination) ** 2
+            tried = self.layer.variances(scales * np.sqrt(1 + share / own * np.expm1(2 * logs))[:, None])
+            density = measure.series.log_likelihood(own * tried + later)[0] - _MULTIPLIER_GRID**2 / 2
+            fine = np.linspace(logs[0], logs[-1], 20 * len(logs))
+            return np.exp(special.softmax(interpolate.CubicSpline(logs, density)(fine)) @ fine)
+
+        measures, layers = self.contrasts[0], list(self.hierarchy.layers)
+        multipliers[[each.member for each in measures]] = list(shared_map(of_member, measures, self._factors))
+        layers[self.index] = replace(self.layer, multipliers=multipliers)
+        return replace(self, hierarchy=replace(self.hierarchy, layers=layers), start=self.mode.x)
 
     @property
     def settled(self) -> bool:
@@ -164,5 +200,9 @@ def posteriors(
     for index, layer in reversed(list(enumerate(hierarchy.layers))):
         free = np.flatnonzero([(layer.trending and learn_drift) or "drift" not in name for name in NAMES])
         later = [each.layer.variances(each.scales(each.mode.x)) for each in found]
-        found.insert(0, LayerPosterior(hierarchy, index, priors, later, free))
+        contrasts = hierarchy.contrasts(index)
+        posterior = LayerPosterior(hierarchy, index, priors, later, free, contrasts, np.zeros(len(free)))
+        # The one contrast of two members cannot tell which of them is the restless one.
+        found.insert(0, posterior.with_multipliers() if len(layer.members) > 2 else posterior)
+        hierarchy = found[0].hierarchy
     return found

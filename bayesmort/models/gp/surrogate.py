@@ -12,7 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from bayesmort.jit import compiled
 from bayesmort.models import importance
+from bayesmort.vector_math import exp
 
 _BATCH = 128
 # A point counts in the fit by this power of its posterior density, so that the tails count too.
@@ -46,16 +48,14 @@ class _Quadratic:
         self, scores: np.ndarray, scales: np.ndarray, grid: np.ndarray, rng: np.random.Generator
     ) -> None:
         """Move rows of scores and scales in place. `grid` has each node's score, scale and log prior."""
-        for _ in range(_SWEEPS):
-            for term, (score, scale, prior) in enumerate(grid.transpose(2, 0, 1)):
-                scores[:, term] = scales[:, term] = 0
-                slope = scales @ self.curvature[term] + self.by_scale[term]
-                own = self.by_score[term] * score + self.curvature[term, term] / 2 * scale**2
-                values = self.unbounded(scores, scales)[:, None] + slope[:, None] * scale + own
-                values = _TEMPERING * np.minimum(values, self.ceiling) + prior
-                masses = np.exp(np.maximum(values - values.max(1, keepdims=True), -50)).cumsum(1)
-                chosen = (masses < masses[:, -1:] * rng.random((len(masses), 1))).sum(1)
-                scores[:, term], scales[:, term] = score[chosen], scale[chosen]
+        numbers = (self.constant, self.by_score, self.by_scale, self.curvature, self.ceiling)
+        _gibbs(
+            *numbers,
+            scores,
+            scales,
+            np.ascontiguousarray(grid.T),
+            rng.random((len(scores), _SWEEPS, grid.shape[2])),
+        )
 
     def refitted(
         self, scores: np.ndarray, scales: np.ndarray, values: np.ndarray, sd: np.ndarray
@@ -79,6 +79,43 @@ class _Quadratic:
         return _Quadratic(
             constant, self.by_score + by_score, self.by_scale + by_scale, curvature, values.max()
         )
+
+
+@compiled(fastmath=("contract",))
+def _gibbs(
+    constant: float,
+    by_score: np.ndarray,
+    by_scale: np.ndarray,
+    curvature: np.ndarray,
+    ceiling: float,
+    scores: np.ndarray,
+    scales: np.ndarray,
+    grid: np.ndarray,
+    uniform: np.ndarray,
+) -> None:
+    masses = np.empty(grid.shape[1])
+    for chain, sweep, term in np.ndindex(uniform.shape):
+        scores[chain, term] = scales[chain, term] = 0
+        others, slope = constant, by_scale[term]
+        for row in range(len(curvature)):
+            half = by_scale[row]
+            for column in range(len(curvature)):
+                half += curvature[row, column] * scales[chain, column] / 2
+            others += by_score[row] * scores[chain, row] + half * scales[chain, row]
+            slope += curvature[term, row] * scales[chain, row]
+        highest = -np.inf
+        for node in range(len(masses)):
+            score, scale, prior = grid[term, node, 0], grid[term, node, 1], grid[term, node, 2]
+            value = others + by_score[term] * score + (slope + curvature[term, term] / 2 * scale) * scale
+            masses[node] = _TEMPERING * min(value, ceiling) + prior
+            highest = max(highest, masses[node])
+        for node in range(len(masses)):
+            masses[node] = exp(max(masses[node] - highest, -50.0))
+        left, node = uniform[chain, sweep, term] * masses.sum(), 0
+        while left > masses[node] and node < len(masses) - 1:
+            left -= masses[node]
+            node += 1
+        scores[chain, term], scales[chain, term] = grid[term, node, 0], grid[term, node, 1]
 
 
 def sample(

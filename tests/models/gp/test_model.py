@@ -8,7 +8,7 @@ from scipy import optimize
 import bayesmort as bm
 from bayesmort.models import importance
 from bayesmort.models.gp import constants, counts
-from tests.monte_carlo import SEED, assert_mean, assert_sd, assert_share
+from tests.monte_carlo import SEED, assert_mean, assert_sd, assert_share, bound
 from tests.simulation import inside, simulate
 
 DRAWS = ["chain", "draw"]
@@ -126,6 +126,26 @@ def test_the_scales_uncertainty_reaches_the_forecast(denmark):
     assert kurtosis(0.8) > 5
 
 
+def test_laplace_gives_the_scales_about_their_exact_spread(fit, denmark):
+    names = [name for name in fit.posterior if name.startswith("sigma") and "drift" not in name]
+    quick, exact = (
+        np.log(each.posterior[names].to_dataarray()).std(DRAWS)
+        for each in (bm.fit(denmark, "gp", **QUICK), fit)
+    )
+    np.testing.assert_allclose(quick, exact, rtol=0.3)
+
+
+def test_a_restless_country_gets_wider_intervals_than_its_calm_neighbours():
+    data, truth = simulate("cfm", 0, 6, 15, 40, exposure=1e6)
+    rng, sizes = np.random.default_rng(SEED), np.array([3, 1, 1, 1, 1, 1])[:, None, None]
+    age = np.linspace(-1, 1, 15)[:, None]
+    steps = sum(rng.normal(0, 0.006, (6, 1, 40)) * age**power for power in range(3))
+    data["deaths"][:] = rng.poisson(1e6 * truth["rates"] * np.exp(sizes * steps.cumsum(-1)))
+    logs = np.log(bm.fit(data, "gp", **QUICK).forecast(3).rates).mean("age").isel(year=-1)
+    restless, calm = ((logs[..., at] - logs[..., 2:].mean("population")).std() for at in (0, 1))
+    assert 1.5 < restless / calm < 4
+
+
 def test_prior_draws_follow_the_priors(denmark):
     prior = bm.prior_predictive(denmark.isel(year=slice(8)), "gp", draws=400, seed=SEED)
     assert_mean(prior["drift"], constants.DRIFT[0])
@@ -195,6 +215,6 @@ def test_a_century_ahead_rates_are_plausible_and_the_sexes_do_not_cross(shared, 
     median = forecast.rates.sel(year=2119).median(DRAWS)
     assert (median.sel(age=slice(40, None, 5)).diff("age") > 0).all()
     women, men = forecast.period(2119).ex.sel(age=0).transpose("population", ...)
-    assert (men > women).mean() < 0.05
+    assert (men > women).mean() < 0.05 + bound() * np.sqrt(0.05 * 0.95 / men.size)
     assert 78 < men.median() < women.median() < 100
     assert 50 < men.quantile(0.05) < women.quantile(0.95) < 105

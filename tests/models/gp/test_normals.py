@@ -7,7 +7,7 @@ from tests.monte_carlo import SEED, assert_mean, assert_sd
 
 
 def test_the_table_has_the_moments_of_a_normal_distribution():
-    table = normals._quantiles().astype(float)
+    table = normals.normal_table().astype(float)
     assert (table.mean(), table.var()) == pytest.approx((0, 1), abs=1e-7)
     assert abs(stats.kurtosis(table)) < 1e-3
     assert table.max() > 4.3

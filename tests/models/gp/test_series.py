@@ -1,5 +1,7 @@
 """The filter against the same Gaussian process with every covariance written out."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -36,6 +38,7 @@ def basis_of(populations):
     )
 
 
+@cache
 def time_kernel(kind, trending, years):
     """Each process as a weighted sum of all its earlier innovations."""
     lags = np.arange(BURN_IN + years)[:, None] - np.arange(BURN_IN + years)
@@ -82,13 +85,13 @@ def covariance(basis, layer, scales, fine_prior, years=YEARS):
     return total + design @ effects @ design.T
 
 
-def problem(trending):
+def problem(trending, scales=SCALES):
     rng, basis = np.random.default_rng(1), basis_of(1)
     name, drift = ("common", (-0.02, 0.01)) if trending else ("country", (0.0, 0.0))
     layer = Layer(name, ("one",), np.ones((1, 1)), trending, drift)
     fine = linalg.block_diag(np.diag(basis.roughness), 0.03 * basis.cohort_functions[1])
     variances = rng.uniform(0.0002, 0.002, (1, AGES, YEARS))
-    whole = covariance(basis, layer, SCALES, fine) + np.diag(variances.ravel())
+    whole = covariance(basis, layer, scales, fine) + np.diag(variances.ravel())
     values = (np.linalg.cholesky(whole) @ rng.standard_normal(len(whole))).reshape(variances.shape)
     variances[0, :, 4] = variances[0, 3, :3] = np.inf
     hierarchy = Hierarchy(basis, [layer], values, variances)
@@ -121,18 +124,30 @@ def test_the_filter_gives_the_gaussian_likelihood_and_its_gradient(trending):
     )
 
 
-@pytest.mark.parametrize("trending", [True, False])
-def test_draws_of_the_past_and_future_have_the_gaussian_posterior(trending):
-    hierarchy, layer, series, mean = problem(trending)
+def mostly(term):
+    """One large term hides no fault of its own behind the others."""
+    return np.where([each == term for each in constants.SCALES], 0.1, SCALES / 2)
+
+
+@pytest.mark.parametrize(
+    ("trending", "scales"),
+    [
+        pytest.param(True, SCALES, id="trending"),
+        pytest.param(False, SCALES, id="reverting"),
+        *(pytest.param(True, mostly(term), id=term) for term in constants.SCALES),
+    ],
+)
+def test_draws_of_the_past_and_future_have_the_gaussian_posterior(trending, scales):
+    hierarchy, layer, series, mean = problem(trending, scales)
     basis, rng, everyone = hierarchy.basis, np.random.default_rng(SEED), np.arange(1)
-    terms = draw_terms(hierarchy, [np.tile(SCALES, (4000, 1))], rng)
+    terms = draw_terms(hierarchy, [np.tile(scales, (4000, 1))], rng)
     past = [surface_of(terms, basis.cells)(year, everyone) for year in basis.cells.years]
     future = Future(terms, basis, lambda *_: True, lambda _: np.random.default_rng(SEED + 1)).changes(
         everyone
     )
     draws = np.stack([*past, *(past[-1] + next(future) for _ in range(AHEAD))], axis=-1).reshape(4000, -1)
 
-    prior = covariance(basis, layer, SCALES, series.fine_prior, YEARS + AHEAD)
+    prior = covariance(basis, layer, scales, series.fine_prior, YEARS + AHEAD)
     padding = ((0, 0), (0, AHEAD))
     noise = np.pad(hierarchy.variances[0], padding, constant_values=np.inf).ravel()
     seen, residuals = np.isfinite(noise), (np.pad(hierarchy.values[0], padding) - mean).ravel()
@@ -141,7 +156,8 @@ def test_draws_of_the_past_and_future_have_the_gaussian_posterior(trending):
     # Single cells, and each year's mean over the ages.
     sums = np.vstack([np.eye(len(centre)), np.tile(np.eye(YEARS + AHEAD), AGES) / AGES])
     sd = np.sqrt(np.diag(sums @ posterior @ sums.T))
-    assert_mean(draws @ sums.T, sums @ centre, slack=0.2 * sd)
+    if scales is SCALES:
+        assert_mean(draws @ sums.T, sums @ centre, slack=0.2 * sd)
     assert_sd(draws @ sums.T, sd, slack=0.03)
 
 
