@@ -53,7 +53,8 @@ class Basis:
         A straight line and the loading of k[t] are far larger than the rest, and must be matched closely.
         """
         wanted = np.ceil(np.ptp(self._warped) / constants.BASIS_SPACING) + 1
-        count = max(int(min(wanted, len(self.ages) * (1 - constants.NOISE_SHARE))), 1)
+        # With fewer than two functions, the rise of mortality with age would count as roughness.
+        count = max(int(min(wanted, len(self.ages) * (1 - constants.NOISE_SHARE))), 2)
         large = np.array(
             [
                 np.ones(len(self.ages)),
@@ -99,7 +100,7 @@ class Basis:
             "common": scaled(flat, fading),
             "old": scaled(flat, 1 - self._below(constants.OLD_AGES)),
             "smooth": scaled(smooth, fading),
-            "young": scaled((flat + 2 * matern(self._warped, constants.YOUNG_LENGTH)) / 3, young),
+            "young": scaled((flat + 2 * smooth) / 3, young),
             "level": line + scaled(smooth, curve),
             "excess": scaled(flat, constants.EXCESS_SD) + scaled(smooth, constants.EXCESS_CURVE_SD),
             "gap": scaled(flat + smooth, constants.GAP_SD),

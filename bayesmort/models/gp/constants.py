@@ -11,7 +11,7 @@ from typing import Any
 # Ages. Chosen. Kernels act on x + AGE_WARP log(1 + x), since a year of childhood changes more than a later
 # one.
 AGE_WARP = 4.0
-AGE_LENGTH, YOUNG_LENGTH = 12.0, 8.0
+AGE_LENGTH = 12.0
 # Logistic curves, as (age at one half, width in years): change fades at the oldest ages, the young have
 # changes of their own, and epidemics and hard winters strike the old.
 FADING_AGES, YOUNG_AGES, OLD_AGES = (94.0, 7.0), (48.0, 6.0), (68.0, 16.0)
@@ -25,23 +25,23 @@ SLOPE_DECAY, SLOW_SLOPE_DECAY, OWN_DECAY = 0.9, 0.97, 0.9
 COUNTRY_GAP_DECAY, SEX_GAP_DECAY = 0.98, 0.95
 
 # Cohorts. Chosen. A Matérn length in years of birth, and the variance of single cohorts relative to it.
-COHORT_LENGTH, COHORT_NUGGET = 8.0, 0.04
+COHORT_LENGTH, COHORT_NUGGET = 20.0, 0.015
 
 # The medians of the scales' log-normal priors, for all populations together and for half the gap between the
 # sexes. Learned.
 SCALES = {
     "noise_old": (0.032, 0.0013),
-    "noise_smooth": (0.0057, 0.0017),
-    "walk_common": (0.0073, 0.0003),
-    "walk_smooth": (0.0053, 0.00036),
-    "walk_young": (0.029, 0.0071),
-    "slope_common": (0.0048, 0.00061),
-    "slope_smooth": (0.0046, 0.0036),
-    "slope_young": (0.011, 0.0052),
-    "slow_slope": (0.0015, 0.0046),
-    "drift_smooth": (0.00029, 0.001),
-    "drift_young": (0.0013, 0.001),
-    "cohort": (0.023, 0.01),
+    "noise_smooth": (0.0054, 0.0017),
+    "walk_common": (0.0073, 0.00029),
+    "walk_smooth": (0.0059, 0.00031),
+    "walk_young": (0.027, 0.0057),
+    "slope_common": (0.0044, 0.00052),
+    "slope_smooth": (0.0041, 0.0031),
+    "slope_young": (0.018, 0.0069),
+    "slow_slope": (0.0014, 0.0045),
+    "drift_smooth": (0.00025, 0.001),
+    "drift_young": (0.0011, 0.001),
+    "cohort": (0.058, 0.027),
 }
 # The sd of the log scales. Chosen: a scale is within a factor of e of its median with probability 0.95.
 SCALE_SD = 0.5
@@ -54,7 +54,7 @@ MULTIPLIER_SD = 0.3
 # 0.006.
 DRIFT = (-0.015, 0.01)
 # Children's mortality falls faster. The extra drift is learned, and the logistic curve of its ages is chosen.
-CHILD_DRIFT, CHILD_AGES = -0.027, (15.0, 6.0)
+CHILD_DRIFT, CHILD_AGES = -0.026, (15.0, 6.0)
 
 # Levels. Chosen to be vague: the mean and sd of the level at age 60, and the sds of its slope a year of age,
 # of a smooth curve around that line at old and at young ages, and of a gap between populations.

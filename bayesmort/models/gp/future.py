@@ -186,6 +186,6 @@ class Future:
         rng = self.streams(member).spawn(len(_INNOVATIONS) + 1)[-1]
         random, lags = self.random(self._decay(member) == 1, "cohort"), np.arange(-len(weights), 0)
         for year in counting():
-            mean = weights @ ring[(year + lags) % len(ring)]
+            mean = np.bincount((year + lags) % len(ring), weights, len(ring)).astype(np.float32) @ ring
             ring[year % len(ring)] = mean + (sd * rng.standard_normal(len(sd)) if random else 0)
             yield None

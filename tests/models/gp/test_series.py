@@ -73,7 +73,7 @@ def covariance(basis, layer, scales, fine_prior, years=YEARS):
     effects = fine_prior @ fine_prior.T
     effects[AGES:, AGES:] += variances["cohort"] * smooth @ smooth.T
     # A new cohort is its regression on the latest ones, plus an innovation.
-    order = int(3 * constants.COHORT_LENGTH)
+    order = min(int(3 * constants.COHORT_LENGTH), AGES + YEARS - 1)
     kernel = cohort_kernel(order + 1)
     weights = np.linalg.solve(kernel[:-1, :-1], kernel[:-1, -1])
     while len(effects) < AGES + cohorts:
