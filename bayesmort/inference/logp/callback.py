@@ -17,6 +17,8 @@ from bayesmort.inference.logp.simd import WIDTH, load, padded, repeated, store
 from bayesmort.jit import c_callback, compiled
 
 _DOUBLES = types.CPointer(types.float64)
+# A product runs so many sums side by side, so that none need wait for its last addition.
+_SUMS = 4
 
 
 @intrinsic
@@ -28,19 +30,21 @@ def _pointer(typing_context: Any, address: Any) -> Any:
 
 
 @compiled
-def _multiply(places: np.ndarray, weights: np.ndarray, vector: np.ndarray, product: np.ndarray) -> None:
+def _multiply(places: np.ndarray, weights: np.ndarray, given: np.ndarray, product: np.ndarray) -> None:
     """By a sparse matrix from `_panels`. `product` needs a spare last element, for the padding."""
-    at, column, lanes = np.uint64(0), 0, np.empty(WIDTH)
-    one, two, width = np.uint64(1), np.uint64(2), np.uint64(WIDTH)
+    at, column, lanes, vector = np.uint64(0), 0, np.empty(WIDTH, np.float32), given.astype(np.float32)
+    one, two, three, width = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(WIDTH)
     while at < len(places):
-        rows, pairs = at + one, places[at]
+        rows, groups = at + one, places[at]
         at = rows + width
-        even = odd = repeated(0.0)
-        for _ in range(pairs):
-            even += load(weights, column) * repeated(vector[places[at]])
-            odd += load(weights, column + WIDTH) * repeated(vector[places[at + one]])
-            at, column = at + two, column + 2 * WIDTH
-        store(lanes, 0, even + odd)
+        first = second = third = fourth = repeated(np.float32(0))
+        for _ in range(groups):
+            first += load(weights, column) * vector[places[at]]
+            second += load(weights, column + WIDTH) * vector[places[at + one]]
+            third += load(weights, column + 2 * WIDTH) * vector[places[at + two]]
+            fourth += load(weights, column + 3 * WIDTH) * vector[places[at + three]]
+            at, column = at + np.uint64(_SUMS), column + _SUMS * WIDTH
+        store(lanes, 0, (first + second) + (third + fourth))
         for lane in range(width):
             product[places[rows + lane]] = lanes[lane]
 
@@ -84,8 +88,8 @@ def _keep_position(count: int, kept: int, position: Any, out: Any, table: Any) -
 def _panels(blocks: list[Any], count: int) -> tuple[np.ndarray, np.ndarray]:
     """Dense blocks, each with its rows and columns, as panels of `WIDTH` rows without their empty columns.
 
-    A panel's places are its number of pairs of columns, its rows, and its columns. The weights are in single
-    precision, which halves the memory traffic.
+    A panel's places are its number of groups of `_SUMS` columns, its rows, and its columns. Single precision
+    halves the work, and is enough, as the product is a distance from the mean of a few standard deviations.
     """
     places: list[Any] = []
     weights = []
@@ -95,8 +99,8 @@ def _panels(blocks: list[Any], count: int) -> tuple[np.ndarray, np.ndarray]:
         for first in range(0, len(rows), WIDTH):
             panel = by_column[:, first : first + WIDTH]
             used = np.flatnonzero(panel.any(1))
-            used = np.append(used, -1) if len(used) % 2 else used
-            places += [[len(used) // 2], rows[first : first + WIDTH], columns[used]]
+            used = np.append(used, np.full(-len(used) % _SUMS, -1))
+            places += [[len(used) // _SUMS], rows[first : first + WIDTH], columns[used]]
             weights.append(panel[used].ravel())
     return np.concatenate(places).astype(np.uint32), np.concatenate(weights).astype(np.float32)
 
