@@ -64,21 +64,19 @@ def anchored(layout: np.ndarray, cells: Cells, memory: np.ndarray) -> tuple[np.n
 
 # Arrays among the arguments would have their references counted at each call.
 @njit(inline="always")
-def _gain_and_slope(binomial: bool, change: Any, residual: Any, fitted: Any, mean: Any, sign: Any) -> Any:
-    change = change * sign if binomial else change
+def _exp_remainder(change: Any) -> Any:
+    """exp(δ) − 1 − δ."""
     square, c = change * change, _EXP
     low = c[0] + c[1] * change + square * (c[2] + c[3] * change)
     high = c[4] + c[5] * change + square * (c[6] + c[7] * change)
-    curved = square * (low + square * square * high)
-    growth = change + curved
-    if binomial:
-        relative, d = mean * growth, _LOG
-        square = relative * relative
-        rest = d[0] + d[1] * relative + square * (d[2] + d[3] * relative + square * (d[4] + d[5] * relative))
-        curved -= growth * relative * rest
-        growth = (growth - relative) / (1 + relative)
-    slope = residual - fitted * growth
-    return residual * change - fitted * curved, slope * sign if binomial else slope
+    return square * (low + square * square * high)
+
+
+@njit(inline="always")
+def _log_remainder(relative: Any) -> Any:
+    """(v − log(1 + v)) / v²."""
+    square, c = relative * relative, _LOG
+    return c[0] + c[1] * relative + square * (c[2] + c[3] * relative + square * (c[4] + c[5] * relative))
 
 
 @compiled
@@ -144,14 +142,25 @@ def centred_log_likelihood(
         for first in range(0, wide, WIDTH):
             gained, level_adjoint, scale = zero, zero, load(result, first)
             begin = _FIELDS * years * (population * wide + first)
+            # Short loops keep more of the processor busy than one long chain of dependent steps.
             for year in range(years):
-                at, place = year * wide + first, begin + _FIELDS * WIDTH * year
-                residual, fitted = load(by_cell, place), load(by_cell, place + WIDTH)
-                mean, sign = load(by_cell, place + 2 * WIDTH), load(by_cell, place + 3 * WIDTH)
-                gain, slope = _gain_and_slope(binomial, load(cells, at), residual, fitted, mean, sign)
-                gained += gain
-                level_adjoint += slope * scale
-                store(cells, at, slope * scale)
+                change, place = load(cells, year * wide + first), begin + _FIELDS * WIDTH * year
+                change = change * load(by_cell, place + 3 * WIDTH)
+                curved = _exp_remainder(change)
+                gained += load(by_cell, place) * change - load(by_cell, place + WIDTH) * curved
+                store(by_year, year * WIDTH, change + curved)
+            if binomial:
+                for year in range(years):
+                    growth, place = load(by_year, year * WIDTH), begin + _FIELDS * WIDTH * year
+                    relative = load(by_cell, place + 2 * WIDTH) * growth
+                    gained += load(by_cell, place + WIDTH) * growth * relative * _log_remainder(relative)
+                    store(by_year, year * WIDTH, (growth - relative) / (1 + relative))
+            for year in range(years):
+                growth, place = load(by_year, year * WIDTH), begin + _FIELDS * WIDTH * year
+                slope = load(by_cell, place) - load(by_cell, place + WIDTH) * growth
+                slope *= load(by_cell, place + 3 * WIDTH) * scale
+                level_adjoint += slope
+                store(cells, year * wide + first, slope)
             store(gains, first, gained)
             store(result, first, level_adjoint)
         _add(result, ages, adjoint, level + row)
