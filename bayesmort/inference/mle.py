@@ -1,7 +1,9 @@
 """Weighted maximum likelihood for any structure, by Levenberg-Marquardt steps under linear constraints.
 
 With gradient g, information I and constraints C, a step d solves (I + λ diag I) d + Cᵀ μ = g and C d = 0.
-The first steps use the expected information (Fisher scoring), and later ones the observed.
+The first steps use the expected information (Fisher scoring), and later ones the observed. Where that
+is indefinite, λ rises until the sum is not, and a step by scoring follows. The first kind of step soon leaves
+a saddle, and the second follows a flat ridge. Each has its own λ.
 
 References
 ----------
@@ -9,12 +11,14 @@ Marquardt (1963). An algorithm for least-squares estimation of nonlinear paramet
 for Industrial and Applied Mathematics 11, 431-441.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import xarray as xr
 from scipy import sparse
+from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from bayesmort.errors import DataWarning, Message, Option, OptionError, warn
@@ -32,6 +36,10 @@ from bayesmort.models.time_series import fill_gaps
 _MAX_STEPS = 300
 _SCORING_STEPS = 5
 _TOLERANCE = 1e-10
+# Under more damping than this a step is lost in rounding.
+_MAX_DAMPING = 1e8
+# A failed step raises the damping by less than a good one lowers it, to stop near the least that works.
+_RAISE, _LOWER = 4, 10
 _DENSE_PARAMETERS = 450
 
 
@@ -130,7 +138,8 @@ def _descend(terms: Terms, values: Values, offset: np.ndarray) -> tuple[Values, 
         predictor = terms.predictor(trial) + offset
         return float(cells.deviances(predictor).sum()), predictor
 
-    (deviance, predictor), damping = deviance_at(values), 1e-4
+    (deviance, predictor), indefinite = deviance_at(values), False
+    dampings = {"expected": 1e-4}
     floor = 1e-12 * (cells.size * cells.rate).sum()
     for count in range(_MAX_STEPS):
         mean = cells.link.mean(predictor)
@@ -142,26 +151,31 @@ def _descend(terms: Terms, values: Values, offset: np.ndarray) -> tuple[Values, 
         information = _information(
             columns, slopes, (cells.size * cells.link.variance(mean)).ravel(), ends[-1]
         )
-        if count >= _SCORING_STEPS and isinstance(information, np.ndarray):
+        kind = "expected"
+        if count >= _SCORING_STEPS and isinstance(information, np.ndarray) and not indefinite:
             # Where a factor explains little, steps by the expected information alone are very slow.
-            observed = information - _bilinear_curvature(terms, values, firsts, excess, ends[-1])
-            information = observed if _curves_down(observed, information, constraints) else information
-        while True:
-            step = _solve(information, constraints, gradient, damping)
-            trial = {
-                name: values[name] + part.reshape(values[name].shape)
-                for name, part in zip(firsts, np.split(step, ends[:-1]), strict=True)
-            }
-            lower, moved = deviance_at({**values, **trial})
-            if lower <= deviance or damping > 1e8:
-                break
-            damping = max(damping * 10, 1e-8)
+            information -= _bilinear_curvature(terms, values, firsts, excess, ends[-1])
+            kind = "observed"
+        solve, damping = _solver(information, constraints, gradient), dampings.get(kind, dampings["expected"])
+        lower, indefinite = np.inf, False
+        while damping <= _MAX_DAMPING:
+            if (step := solve(damping)) is None:
+                indefinite = True
+            else:
+                trial = {
+                    name: values[name] + step[first:end].reshape(values[name].shape)
+                    for (name, first), end in zip(firsts.items(), ends, strict=True)
+                }
+                lower, moved = deviance_at({**values, **trial})
+                if lower <= deviance:
+                    break
+            damping = max(damping * _RAISE, 1e-8)
         gain = deviance - lower
         if gain > 0:
             values, deviance, predictor = {**values, **trial}, lower, moved
         if not gain > _TOLERANCE * deviance + floor * _TOLERANCE and (damping < 1e-5 or not gain > 0):
             return values, deviance, True
-        damping = max(damping / 10, 1e-11)
+        dampings[kind] = max(damping / _LOWER, 1e-11)
     return values, deviance, False
 
 
@@ -199,32 +213,33 @@ def _bilinear_curvature(
     return half.reshape(count, count) + half.reshape(count, count).T
 
 
-def _curves_down(observed: np.ndarray, expected: np.ndarray, constraints: np.ndarray) -> bool:
-    """Whether a Newton step leads towards a maximum, and not a saddle."""
-    scale = 1 / np.sqrt(np.maximum(expected.diagonal(), 1e-300))
-    rows = constraints * scale * (expected.diagonal() > 0)
-    rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
-    try:
-        np.linalg.cholesky(observed * scale * scale[:, None] + rows.T @ rows + 1e-3 * np.eye(len(scale)))
-    except np.linalg.LinAlgError:
-        return False
-    return True
-
-
-def _solve(
-    information: np.ndarray, constraints: np.ndarray, gradient: np.ndarray, damping: float
-) -> np.ndarray:
+def _solver(
+    information: np.ndarray, constraints: np.ndarray, gradient: np.ndarray
+) -> Callable[[float], np.ndarray | None]:
+    """The step for a given damping. None if it could lead to a saddle, and so needs more damping."""
     diagonal = information.diagonal()
     scale = np.where(diagonal > 0, 1 / np.sqrt(np.maximum(diagonal, 1e-300)), 0)
     rows = constraints * scale
+    rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
     right = np.column_stack([gradient * scale, rows.T])
-    if isinstance(information, np.ndarray):
-        solved = np.linalg.solve(information * scale * scale[:, None] + damping * np.eye(len(scale)), right)
+    if dense := isinstance(information, np.ndarray):
+        # The last term leaves the step as it is, and outweighs curvature that the constraints rule out.
+        matrix, identity = information * scale * scale[:, None] + rows.T @ rows, np.eye(len(scale))
     else:
         scaling = sparse.diags_array(scale)
-        matrix = (scaling @ information @ scaling + damping * sparse.eye_array(len(scale))).tocsc()
-        solved = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve(right)
-    multipliers = (
-        np.linalg.lstsq(rows @ solved[:, 1:], rows @ solved[:, 0], rcond=1e-15)[0] if len(rows) else []
-    )
-    return (solved[:, 0] - solved[:, 1:] @ multipliers) * scale
+        matrix, identity = scaling @ information @ scaling, sparse.eye_array(len(scale))
+
+    def solve(damping: float) -> np.ndarray | None:
+        damped = matrix + damping * identity
+        if dense:
+            _, solved, indefinite = lapack.dposv(damped, right)
+            if indefinite:
+                return None
+        else:
+            solved = splu(damped.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve(right)
+        multipliers = (
+            np.linalg.lstsq(rows @ solved[:, 1:], rows @ solved[:, 0], rcond=1e-15)[0] if len(rows) else []
+        )
+        return (solved[:, 0] - solved[:, 1:] @ multipliers) * scale
+
+    return solve
