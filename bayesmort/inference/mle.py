@@ -38,8 +38,8 @@ _SCORING_STEPS = 5
 _TOLERANCE = 1e-10
 # Under more damping than this a step is lost in rounding.
 _MAX_DAMPING = 1e8
-# A failed step raises the damping by less than a good one lowers it, to stop near the least that works.
-_RAISE, _LOWER = 4, 10
+# Marquardt's factor, by which a failed step raises the damping and a good one lowers it.
+_DAMPING_FACTOR = 10
 _DENSE_PARAMETERS = 450
 
 
@@ -169,13 +169,13 @@ def _descend(terms: Terms, values: Values, offset: np.ndarray) -> tuple[Values, 
                 lower, moved = deviance_at({**values, **trial})
                 if lower <= deviance:
                     break
-            damping = max(damping * _RAISE, 1e-8)
+            damping = max(damping * _DAMPING_FACTOR, 1e-8)
         gain = deviance - lower
         if gain > 0:
             values, deviance, predictor = {**values, **trial}, lower, moved
         if not gain > _TOLERANCE * deviance + floor * _TOLERANCE and (damping < 1e-5 or not gain > 0):
             return values, deviance, True
-        dampings[kind] = max(damping / _LOWER, 1e-11)
+        dampings[kind] = max(damping / _DAMPING_FACTOR, 1e-11)
     return values, deviance, False
 
 
