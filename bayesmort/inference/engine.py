@@ -69,6 +69,7 @@ def draw(
     approximation = approximate(density, rng)
     if settings.method == "nuts":
         return sample_until_converged(density, approximation, settings, rng)
-    points = approximation.draw(rng, count).reshape(settings.chains, settings.draws, -1)
+    points = approximation.draw(rng, settings.independent_count)
+    points = points.reshape(settings.chains, -1, points.shape[-1])
     failure = Message("the optimiser did not settle. Use ", Option("method", "nuts"), ", or a simpler model")
     return replace(density.solution(points), failure="" if approximation.converged else failure), None

@@ -3,6 +3,11 @@
 It samples z, where the parameters are m + L z and Normal(m, L Lᵀ) is the Laplace approximation. That amounts
 to a dense mass matrix that is known from the start, so little warm-up is needed.
 
+A small model whose draws are to be thinned first tries trajectories of three long steps. On a standard
+normal, a leapfrog step ε under c times the gradient conserves p² + c (1 − c ε² / 4) z², so c ≈ 1 + ε² / 4
+takes away most of its error in energy. Under any such force the steps are reversible and keep volume, and
+draws are weighed by the true density, so the posterior is exact.
+
 References
 ----------
 Hoffman and Gelman (2014). The No-U-Turn Sampler. Journal of Machine Learning Research 15, 1593-1623.
@@ -31,6 +36,11 @@ _MAX_TREE_DEPTH = 10
 _MIN_DRAWS_TO_EXTEND = 500
 _MAX_THIN = 16
 _CAUTIOUS_ACCEPTANCE = (0.95, 0.99)
+# Three steps give about one independent draw in four. With more parameters the steps are too short for that.
+_SHORT_DEPTH, _SHORT_THIN, _SHORT_MAX_PARAMETERS = 2, 4, 200
+# The ε that the force corrects for, as a share of the best step. The error that this adds to far shorter
+# steps must leave them an acceptance above the target, or tuning would shrink them without end.
+_CORRECTED_STEP = 0.75
 
 
 def sample_until_converged(
@@ -40,10 +50,18 @@ def sample_until_converged(
     may_continue = settings.thin is None and settings.draws >= _MIN_DRAWS_TO_EXTEND
     thin = settings.thin or 1
     capped = may_continue and settings.target_accept <= Settings.target_accept
-    points, statistics = _sample(density, approximation, settings, rng, capped)
+    count, cores = len(approximation.mean), settings.cores or available_cores()
+    thinned = settings.kept and settings.chains * settings.draws >= _SHORT_THIN * settings.kept
+    if capped and thinned and count <= _SHORT_MAX_PARAMETERS:
+        force = 1 + (_CORRECTED_STEP * _best_step(count)) ** 2 / 4
+        points, statistics = _sample(density, approximation, settings, rng, _SHORT_DEPTH, force)
+        solution = density.solution(points)
+        if (diagnostics := diagnose(solution.posterior, statistics, thin, cores)).converged:
+            return replace(solution, sample_stats=statistics), diagnostics
+    points, statistics = _sample(density, approximation, settings, rng, _depth_cap(count) if capped else None)
     while True:
         solution = density.solution(points)
-        diagnostics = diagnose(solution.posterior, statistics, thin, settings.cores or available_cores())
+        diagnostics = diagnose(solution.posterior, statistics, thin, cores)
         if diagnostics.converged or not may_continue or math.isnan(diagnostics.min_ess):
             break
         if diagnostics.divergences:
@@ -77,24 +95,25 @@ def _sample(
     approximation: Approximation,
     settings: Settings,
     rng: np.random.Generator,
-    capped: bool = False,
+    cap: int | None = None,
+    force: float = 1.0,
 ) -> tuple[np.ndarray, xr.Dataset]:
     """Points over (chain, draw, parameter), and the sampler's statistics.
 
-    A `capped` run takes trajectories just long enough for a posterior that is close to normal. Its draws
-    may reach that tree depth by design, and the statistic `depth_capped` says so.
+    A `cap` on the tree depth keeps trajectories just long enough for a posterior that is close to normal.
+    Draws may reach it by design, and the statistic `depth_capped` says so.
     """
     count = len(approximation.mean)
     thin = settings.thin or 1
     sampler = import_nutpie().sample(
-        density.for_nutpie(approximation.mean, approximation.factor),
+        density.for_nutpie(approximation.mean, approximation.factor, force),
         draws=settings.draws * thin,
         tune=settings.tune,
         chains=settings.chains,
         cores=min(settings.cores or available_cores(), settings.chains),
         seed=int(rng.integers(2**32)),
         target_accept=settings.target_accept,
-        maxdepth=_depth_cap(count) if capped else _MAX_TREE_DEPTH,
+        maxdepth=cap or _MAX_TREE_DEPTH,
         progress_bar=settings.progress,
         save_warmup=False,
         return_raw_trace=True,
@@ -113,14 +132,18 @@ def _sample(
         standard = flat.reshape(-1, count)[-kept::thin]
         points[chain] = approximation.mean + approximation.factor.times(standard.T).T
     stats = _statistics(statistics, settings.draws, thin)
-    return points, stats.assign(depth_capped=xr.full_like(stats["diverging"], capped))
+    return points, stats.assign(depth_capped=xr.full_like(stats["diverging"], cap is not None))
+
+
+def _best_step(count: int) -> float:
+    """The best step on a standard normal shrinks as dimension^(−1/4) (Beskos and others)."""
+    return 2 * count**-0.25
 
 
 def _depth_cap(count: int) -> int:
     """The fewest doublings that cross a standard normal. One more doubles the cost, and mixes no better."""
-    # The best step shrinks as dimension^(−1/4) (Beskos and others). A path of 2.4 is ¾ of a half orbit.
-    step_size = 2 * count**-0.25
-    return max(math.ceil(math.log2(2.4 / step_size + 1)), 3)
+    # A path of 2.4 is ¾ of a half orbit.
+    return max(math.ceil(math.log2(2.4 / _best_step(count) + 1)), 3)
 
 
 def _statistics(batches: list[Any], draws: int, thin: int) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """What a solver is given, and what it hands back."""
 
+import math
 import numbers
 import os
 from dataclasses import asdict, dataclass, field
@@ -26,7 +27,10 @@ def available_cores() -> int:
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `bayesmort.fit` that say how a model is to be fitted."""
+    """The arguments of `bayesmort.fit` that say how a model is to be fitted.
+
+    `kept` is the number of draws that the caller will thin the posterior to, if it does.
+    """
 
     method: str = "nuts"
     draws: int = 1000
@@ -36,6 +40,7 @@ class Settings:
     target_accept: float = 0.7
     cores: int | None = None
     progress: bool = False
+    kept: int | None = None
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
@@ -45,9 +50,16 @@ class Settings:
         if not isinstance(self.target_accept, numbers.Real) or not 0 < self.target_accept < 1:
             raise OptionError("target_accept", f"must lie between 0 and 1; got {self.target_accept!r}.")
 
+    @property
+    def independent_count(self) -> int:
+        """How many draws to make if they are independent, so that thinning would gain nothing."""
+        enough = math.ceil(self.kept / self.chains) if self.kept else self.draws
+        return self.chains * min(self.draws, enough)
+
     def as_json(self) -> dict[str, Any]:
-        """The settings on which a result can depend."""
-        return {name: value for name, value in asdict(self).items() if name not in ("cores", "progress")}
+        """The user's settings on which a result can depend."""
+        left_out = ("cores", "progress", "kept")
+        return {name: value for name, value in asdict(self).items() if name not in left_out}
 
 
 @dataclass(frozen=True, eq=False)

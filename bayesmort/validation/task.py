@@ -88,7 +88,7 @@ class Task:
                 training, test = self.with_enough_history()
                 options = self.options(training)
                 shock_years = [year for year in self.plan.shock_years if year in training["year"].values]
-                sampler = replace(self.plan.sampler, cores=cores)
+                sampler = replace(self.plan.sampler, cores=cores, kept=FORECAST_DRAWS)
                 fit = fit_with(training, self.model, sampler, options.seed, shock_years)
                 projection = Projection(estimate_of(fit).thinned(FORECAST_DRAWS), options)
                 projection.check()

@@ -4,8 +4,10 @@ import pytest
 import xarray as xr
 
 import bayesmort as bm
+from bayesmort.fitting.api import fit_with
 from bayesmort.inference import nuts
 from bayesmort.inference.diagnostics import convergence, diagnose
+from bayesmort.models.solving import Settings
 from tests.monte_carlo import SEED, assert_mean, assert_sd
 from tests.simulation import STRUCTURES, simulate
 
@@ -72,6 +74,29 @@ def test_a_run_that_falls_short_is_extended_without_changing_the_number_of_draws
     # The first run reached a depth of our own choosing, which is no cause for a warning.
     assert (stats["reached_max_treedepth"] & stats["depth_capped"]).any()
     assert not fit.warnings
+
+
+def test_short_trajectories_for_draws_that_will_be_thinned_keep_the_posterior(data, fit):
+    short = fit_with(data, fit.model, Settings(kept=1000), SEED + 1, ())
+    assert short.idata["sample_stats"]["n_steps"].max() == 3
+    assert short.diagnostics.converged
+    # Had the stronger force changed the target, every spread would shrink by a few percent.
+    mean, sd = fit.posterior.mean(["chain", "draw"]), fit.posterior.std(["chain", "draw"])
+    names = ("ax", "bx", "kt", "dispersion_age")
+    ours, theirs = (
+        sum((z[name] ** 2).mean(mean[name].dims) for name in names)
+        for z in ((each.posterior - mean) / sd for each in (short, fit))
+    )
+    assert_mean(ours, theirs)
+    for name in (*names, "sigma"):
+        assert_mean(short.posterior[name], fit.posterior[name])
+
+
+def test_short_trajectories_that_fall_short_are_dropped(data, fit, monkeypatch):
+    monkeypatch.setattr(nuts, "_SHORT_DEPTH", 1)
+    again = fit_with(data, fit.model, Settings(kept=1000), SEED, ())
+    assert again.diagnostics.converged
+    assert again.idata["sample_stats"]["n_steps"].median() > 3
 
 
 def test_the_tree_depth_is_kept(fit):

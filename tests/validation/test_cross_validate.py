@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import bayesmort as bm
+from bayesmort.validation import task
 from tests.monte_carlo import SEED
 
 pytestmark = pytest.mark.filterwarnings("error::FutureWarning", "error::DeprecationWarning:bayesmort")
@@ -155,6 +156,16 @@ def test_too_many_test_cells_are_refused_before_any_fit(data, quick, fits, monke
     with pytest.raises(bm.DataError, match="fewer folds or models"):
         quick(data)
     assert not fits
+
+
+@pytest.mark.parametrize(("model", "method"), [("gp", "nuts"), ("cfm", "laplace")])
+@pytest.mark.parametrize(("draws", "made"), [(100, 40), (5, 20)])
+def test_a_fold_makes_no_more_independent_draws_than_it_keeps(data, monkeypatch, model, method, draws, made):
+    counts, real = [], task.estimate_of
+    monkeypatch.setattr(task, "FORECAST_DRAWS", 40)
+    monkeypatch.setattr(task, "estimate_of", lambda fit: counts.append(real(fit).count) or real(fit))
+    bm.cross_validate(data, model, train=15, horizon=1, method=method, draws=draws, seed=SEED, progress=False)
+    assert counts == [made]
 
 
 def test_labels_stay_text(data, quick, tmp_path):

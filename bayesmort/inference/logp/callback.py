@@ -105,7 +105,7 @@ def _panels(blocks: list[Any], count: int) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate(places).astype(np.uint32), np.concatenate(weights).astype(np.float32)
 
 
-def _factor_both_ways(factor: Any) -> tuple[np.ndarray, ...]:
+def _factor_both_ways(factor: Any, force: float) -> tuple[np.ndarray, ...]:
     shared, count = factor.blocks.shared, factor.blocks.count
     forwards, backwards, following = [(shared, shared, factor.shared)], [], [factor.shared]
     for rows, own, cross in zip(factor.blocks.own, factor.own, factor.cross @ factor.shared, strict=True):
@@ -115,11 +115,12 @@ def _factor_both_ways(factor: Any) -> tuple[np.ndarray, ...]:
         backwards.append((rows, rows, own.T))
         following.append(cross)
     backwards.append((shared, np.concatenate([rows for rows, *_ in forwards]), np.vstack(following).T))
-    return (*_panels(forwards, count), *_panels(backwards, count))
+    places, weights = _panels(backwards, count)
+    return (*_panels(forwards, count), places, weights * np.float32(force))
 
 
-def nutpie_model(program: tuple[np.ndarray, ...], mean: np.ndarray, factor: Any) -> Any:
-    arrays, count = [*program, mean, *_factor_both_ways(factor)], len(mean)
+def nutpie_model(program: tuple[np.ndarray, ...], mean: np.ndarray, factor: Any, force: float) -> Any:
+    arrays, count = [*program, mean, *_factor_both_ways(factor, force)], len(mean)
     known = {
         "compiled_logp_func": SimpleNamespace(address=_log_density.address),
         "compiled_expand_func": SimpleNamespace(address=_keep_position.address),

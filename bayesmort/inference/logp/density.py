@@ -54,11 +54,11 @@ class Density:
         evaluate(code, slots, numbers, layout[-1], anchor[None].copy(), memory)
         return (*self._program, *anchored(layout, self._builder.cells, memory[0]))
 
-    def for_nutpie(self, mean: np.ndarray, factor: Any) -> Any:
-        """A nutpie model of z, where the parameters are mean + factor z."""
+    def for_nutpie(self, mean: np.ndarray, factor: Any, force: float = 1.0) -> Any:
+        """A nutpie model of z, where the parameters are mean + factor z. `force` multiplies its gradient."""
         from bayesmort.inference.logp.callback import nutpie_model
 
-        return nutpie_model(self.near(mean), mean, factor)
+        return nutpie_model(self.near(mean), mean, factor, force)
 
     def solution(self, points: np.ndarray) -> Solution:
         """The model's variables at points over (chain, draw, parameter)."""

@@ -37,13 +37,13 @@ class Posterior:
             return cls(posteriors(hierarchy, priors), dispersion, settled)
 
     def solve(self, settings: Settings, rng: np.random.Generator) -> Solution:
-        count, effort, sizes = settings.chains * settings.draws, settings.thin or 1, {}
+        count, effort, sizes = settings.independent_count, settings.thin or 1, {}
 
         def scales_of(layer: LayerPosterior, stream: np.random.Generator) -> np.ndarray:
             if settings.method == "laplace":
                 return layer.approximate(count, stream)
-            wanted = MIN_ESS_PER_CHAIN * settings.chains
-            scales, size = layer.sample(count, effort * wanted, effort * count, stream)
+            wanted, most = MIN_ESS_PER_CHAIN * settings.chains, settings.chains * settings.draws
+            scales, size = layer.sample(count, effort * wanted, effort * most, stream)
             sizes[f"the scales of the {layer.layer.name} layer"] = size
             return scales
 
