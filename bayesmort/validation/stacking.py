@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 from scipy import optimize
 
+from bayesmort.errors import Message, category_of, noting_warnings, warn
 from bayesmort.fitting.api import fit_with
 from bayesmort.forecasting import Forecast, projections_of
 from bayesmort.forecasting.options import check_options
@@ -112,12 +113,21 @@ def stacked_forecast(
         check_options(model, model.prepare_data(data), plan.sampler.method, horizon, **options)
     sampler, parts, warnings = replace(plan.sampler, progress=progress), {}, list(caveats)
     seeds = np.random.SeedSequence(plan.seed).generate_state(len(counts)).tolist()
+    sources: dict[Message, list[str]] = {}
     for (label, count), seed in zip(counts.items(), seeds, strict=True):
         if count:
             fit = fit_with(data, models[label], sampler, seed, plan.shock_years)
-            forecast = fit.forecast(horizon, draws=count, **options)
+            with noting_warnings(hold=True) as held:
+                forecast = fit.forecast(horizon, draws=count, **options)
             (parts[label],) = projections_of(forecast).values()
-            warnings.extend(forecast.warnings)
+            warnings.extend(fit.warnings)
+            for message in dict.fromkeys(held):
+                sources.setdefault(message, []).append(label)
+    # What holds for only some of the models need not hold for their mixture.
+    for message, labels in sources.items():
+        lead = "" if len(labels) == len(parts) else f"In the draws of {', '.join(labels)}: "
+        warnings.append(named := Message(lead, message, category=category_of(message)))
+        warn(named, category_of(message))
     return Forecast(parts, plan.seed, warnings)
 
 

@@ -5,6 +5,7 @@ import xarray as xr
 from scipy import stats
 
 import bayesmort as bm
+from bayesmort.errors import warn
 from bayesmort.validation.scores import standard_error
 from bayesmort.validation.stacking import Evidence, gather_evidence, stacking_weights
 from tests.monte_carlo import SEED, assert_mean, assert_share, bound, mean_and_error
@@ -94,6 +95,19 @@ def test_the_stack_mixes_the_models_draws_by_their_weights(cv, stack):
     }
     mean, error = sum(cv.weights[model] * np.array(mean_and_error(own[model])) for model in cv.models)
     assert_mean(stack.rates[..., :5], mean, slack=error)
+
+
+def test_a_warning_about_one_model_of_a_stack_names_it(cv, monkeypatch):
+    def check(estimate, options, outlook):
+        warn("Of all.", bm.ForecastWarning)
+        if estimate.model.name == "naive":
+            warn("Men outlive women.", bm.ForecastWarning)
+
+    monkeypatch.setattr("bayesmort.forecasting.long_run.warn_of_implausible_future", check)
+    with pytest.warns(bm.ForecastWarning) as caught:
+        stack = cv.stack(1, draws=60)
+    expected = ("Of all.", "In the draws of naive: Men outlive women.")
+    assert stack.warnings == tuple(str(warning.message) for warning in caught) == expected
 
 
 def test_a_slice_of_the_stack_is_still_the_mixture_and_each_draw_keeps_to_one_model(cv):
