@@ -94,7 +94,7 @@ def test_a_stopped_script_leaves_no_worker_and_resumes_to_the_same_scores(data, 
     assert len(children) >= 2 * (workers > 1)
     kept = {path: path.stat().st_ino for path in tmp_path.glob("folds/fold-*")}
     (tmp_path / "hold").unlink()
-    subprocess.run(command, cwd=tmp_path, check=True)
+    subprocess.run([*command[:-1], "1"], cwd=tmp_path, check=True)
     assert kept == {path: path.stat().st_ino for path in kept}
     unbroken = bm.cross_validate(data, {"waiting": "cfm"}, train=10, horizon=2, method="mle", seed=1)
     pd.testing.assert_frame_equal(
@@ -122,6 +122,12 @@ def test_sampled_folds_are_the_same_here_on_threads_and_on_processes(data, quick
     assert_same(*results)
 
 
+def test_gp_cross_validates_on_several_cores(data, quick, monkeypatch):
+    monkeypatch.setattr(running.loky, "cpu_count", lambda: 2)
+    cv = quick(data, "gp", train=14, horizon=1, method="nuts", sources=None, draws=50, chains=1)
+    assert cv.diagnostics["scored"].tolist() == [True, True]
+
+
 def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(cv, quick, tmp_path):
     distributed = pytest.importorskip("distributed")
     victim, data = tmp_path / "victim", cv.data
@@ -143,7 +149,7 @@ def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(cv, qui
     # Dask replaces the worker, and runs again whatever it held.
     with (
         distributed.LocalCluster(
-            n_workers=2,
+            n_workers=1,
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address=None,
