@@ -81,7 +81,8 @@ class Folder:
     def figure(self, name: str, drawn: Any) -> None:
         self.file(name).write_bytes(png(drawn))
 
-    def forecast(self, forecast: Forecast, levels: Sequence[float]) -> None:
+    def forecast(self, forecast: Forecast, levels: Sequence[float]) -> bytes:
+        """Write the tables and the chart, and return the chart as PNG."""
         for name, of in (("forecast.csv", "rates"), ("predictive.csv", "predictive")):
             table = forecast.summary(levels, of=of)
             table.insert(3, "measure", rate_name(forecast.data))
@@ -90,7 +91,8 @@ class Folder:
             self.table("indices.csv", forecast.summary(levels, of="indices"))
         if shock_years(forecast):
             self.table("excess.csv", forecast.excess(levels))
-        self.figure("forecast.png", plot.forecast(forecast, levels=levels))
+        self.file("forecast.png").write_bytes(chart := png(plot.forecast(forecast, levels=levels)))
+        return chart
 
     def scores(self, cv: CrossValidation) -> None:
         self.table("scores.csv", cv.scores())

@@ -23,6 +23,11 @@ class Figure:
     content: str
     width: int
 
+    @classmethod
+    def of(cls, description: str, content: bytes) -> "Figure":
+        """From a PNG."""
+        return cls(description, base64.b64encode(content).decode(), width_on_page(content))
+
 
 @dataclass(frozen=True, eq=False)
 class Section:
@@ -42,7 +47,7 @@ def figure(description: str, draw: Callable[[], Any]) -> Figure | None:
     except ValueError as error:
         warn(f"The report lacks the figure '{description}': {error}", DataWarning)
         return None
-    return Figure(description, base64.b64encode(content).decode(), width_on_page(content))
+    return Figure.of(description, content)
 
 
 def versions() -> str:

@@ -13,12 +13,11 @@ from bayesmort.actuarial.interest import discount
 from bayesmort.actuarial.life.age_groups import SingleAges
 from bayesmort.actuarial.payments import annuity_payments
 from bayesmort.actuarial.risk import risk_table, thin_tail
-from bayesmort.actuarial.surface import SurfaceReader
 from bayesmort.data.dataset import rate_name
 from bayesmort.errors import DataError, DataWarning, Message, Option, OptionError, noting_warnings, warn
 from bayesmort.forecasting import Forecast
 from bayesmort.forecasting.options import LONGEST_HORIZON
-from bayesmort.plot.expectancy import observed_expectancies
+from bayesmort.plot.periods import Expectancies
 from bayesmort.validation.life_values import PENSION_AGE
 
 LEFT_OUT = "Life expectancy and the annuity are left out"
@@ -91,31 +90,12 @@ class Valuation:
         annuities = _led_by(risk_table(draws, _TAILS), terms)
         return Longevity(**vars(self), expectancies=pd.concat(rows), annuities=annuities, draws=draws)
 
-    def by_year(self, forecast: Forecast) -> pd.DataFrame:
-        """Period life expectancy in every year, at the age valued and if possible at birth.
-
-        Past years have their observed figure, since a structure's fit can miss it by more than its interval.
-        A year with missing cells has the fitted one.
-        """
-        reader = SurfaceReader(forecast.rate_surface(), **self.table_options)
-        ages = sorted({self.age, *{0} & {reader.ages[0]}})
-        labels, rows = reader.known_populations, []
-        past, options = range(reader.surface.years[0], forecast.years[0]), dict(self.table_options)
+    def periods(self, forecast: Forecast) -> Expectancies:
+        """Period life expectancy in every year, at the age valued and if possible at birth."""
+        ages = sorted({self.age, *{0} & {_single_ages(forecast.data)[0]}})
+        labels = forecast.data["population"].values.tolist()
         with noting_warnings(hold=True):  # The tables of `value` have given these.
-            seen = {age: observed_expectancies(forecast, past, age, labels, options) for age in ages}
-            future = reader.periods(forecast.years, ages[0], labels)
-            for at, year in enumerate(reader.surface.years):
-                if year in past and np.isfinite([each[:, at] for each in seen.values()]).all():
-                    source, index = "observed", pd.Index(labels, name="population")
-                    tables = [pd.DataFrame({"mean": seen[age][:, at]}, index) for age in ages]
-                else:
-                    source = "fitted" if year in past else "forecast"
-                    rates = reader.periods(range(year, year + 1), ages[0], labels) if year in past else future
-                    table = reader.life_table(next(rates), labels)
-                    tables = [risk_table(table.expectancy(age), ()) for age in ages]
-                for age, each in zip(ages, tables, strict=True):
-                    rows.append(_led_by(each, {"year": year, "age": age, "source": source}))
-        return pd.concat(rows)
+            return Expectancies.of(forecast, ages, labels, self.table_options)
 
     def means(self, forecast: Forecast) -> pd.DataFrame:
         """The cohort's life expectancy and annuity, by population."""
@@ -139,6 +119,24 @@ class Longevity(Valuation):
     expectancies: pd.DataFrame
     annuities: pd.DataFrame
     draws: xr.DataArray
+
+
+def by_year(periods: Expectancies) -> pd.DataFrame:
+    """A row for each year, age and population.
+
+    Past years have their observed figure, since a structure's fit can miss it by more than its interval.
+    A year with missing cells has the fitted one.
+    """
+    complete, rows = np.isfinite(list(periods.observed.values())).all((0, 1)), []
+    for at, year in enumerate(next(iter(periods.draws.values()))["year"].values):
+        source = "forecast" if at >= len(complete) else "observed" if complete[at] else "fitted"
+        for age, draws in periods.draws.items():
+            if source == "observed":
+                table = pd.DataFrame({"mean": periods.observed[age][:, at]}, draws.indexes["population"])
+            else:
+                table = risk_table(draws.isel(year=at, drop=True), ())
+            rows.append(_led_by(table, {"year": year, "age": age, "source": source}))
+    return pd.concat(rows)
 
 
 def last_age_read(data: xr.Dataset, wanted: int | None) -> int:

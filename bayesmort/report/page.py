@@ -1,18 +1,19 @@
 """One self-contained HTML page about a run."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
 from bayesmort import plot
 from bayesmort.fitting import Fit
 from bayesmort.forecasting import Forecast
+from bayesmort.plot.expectancy import draw_expectancy
+from bayesmort.plot.periods import Expectancies
 from bayesmort.plot.trends import SPAN
 from bayesmort.report import names, sentences, tables
-from bayesmort.report.layout import Section, figure, page
+from bayesmort.report.layout import Figure, Section, figure, page
 from bayesmort.report.longevity import Longevity
 from bayesmort.validation import CrossValidation
 
@@ -28,6 +29,7 @@ class Findings:
     """Everything a run found. `cv` and `values` are None where it had to leave them out.
 
     `used` is the label in `cv` of the model that was fitted, which may have become a simpler one.
+    `chart` is the PNG of the forecast.
     """
 
     used: str
@@ -39,6 +41,8 @@ class Findings:
     command: str
     choices: Sequence[str]
     fold_notes: Sequence[str]
+    chart: bytes
+    periods: Expectancies | None
     by_year: pd.DataFrame | None
     sensitivity: pd.DataFrame | None
 
@@ -112,21 +116,21 @@ def _sensitivity(findings: Findings) -> list[Section]:
     ]
 
 
-def _at_birth(findings: Findings, options: Mapping[str, Any]) -> list[Section]:
-    if (by_year := findings.by_year) is None or by_year["age"].nunique() < 2:
+def _at_birth(findings: Findings) -> list[Section]:
+    if (by_year := findings.by_year) is None or findings.periods is None or by_year["age"].nunique() < 2:
         return []
     future = findings.forecast.years
     table = tables.at_birth(by_year, [future[0] - 1, future[-1]])
-    curve = partial(plot.life_expectancy, findings.forecast, age=0, **options)
+    curve = partial(draw_expectancy, findings.forecast, findings.periods, 0)
     lead = "Life expectancy at birth, at the rates of the last year of the data and of the forecast."
     return [Section("", lead, table=table, figures=[figure("Period life expectancy at birth", curve)])]
 
 
 def _values(findings: Findings) -> list[Section]:
-    if (values := findings.values) is None:
+    if (values := findings.values) is None or findings.periods is None:
         return [Section("Life expectancy and annuity values", "Left out: the warnings at the top say why.")]
     closure = "a linear run-off" if values.table_options.get("closure") == "linear" else "a Kannisto curve"
-    curve = partial(plot.life_expectancy, findings.forecast, age=values.age, **values.table_options)
+    curve = partial(draw_expectancy, findings.forecast, findings.periods, values.age)
     return [
         Section(
             "Life expectancy",
@@ -137,7 +141,7 @@ def _values(findings: Findings) -> list[Section]:
             f"{closure}, whose own error is not in the intervals.",
             figures=[figure(f"Period life expectancy at {values.age}", curve)],
         ),
-        *_at_birth(findings, values.table_options),
+        *_at_birth(findings),
         Section(
             "Annuity values",
             sentences.annuity(values),
@@ -166,7 +170,7 @@ def _forecast(findings: Findings) -> Section:
         sentences.assumptions(forecast),
         note=sentences.forecast(forecast),
         figures=[
-            figure("Observed and forecast death rates", partial(plot.forecast, forecast)),
+            Figure.of("Observed and forecast death rates", findings.chart),
             figure("Past and future improvement by age", partial(plot.improvement, forecast, span=span)),
             *drawn,
         ],

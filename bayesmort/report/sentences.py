@@ -74,9 +74,10 @@ def comparison(cv: CrossValidation, used: str) -> str:
     choice = f"The forecast uses the {used} model" + (
         "." if used == best else ", since a baseline is only a yardstick."
     )
+    margin = "less than 0.1%" if gap < crps / 1000 else f"{gap / crps:.1%}"
     return (
         f"The {best} model forecast the unseen years best, with an error (CRPS of log rates) "
-        f"{gap / crps:.1%} below that of the {second} model. {weight} {choice}"
+        f"{margin} below that of the {second} model. {weight} {choice}"
     )
 
 

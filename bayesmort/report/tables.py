@@ -47,7 +47,7 @@ def value_scores(cv: CrossValidation) -> pd.DataFrame:
     columns = {}
     for of, pooled in scores_by_quantity(cv).items():
         if of in _VALUES:
-            columns[f"CRPS of {_VALUES[of]}"] = _formatted(pooled["crps"], "{:.3g}")
+            columns[f"CRPS of {_VALUES[of]}"] = _formatted(pooled["crps"], "{:#.3g}")
             for level in sorted(cv.levels)[-1:]:
                 held = _formatted(pooled[f"coverage_{100 * level:g}"] * pooled["cells"], "{:.0f}")
                 columns[f"{100 * level:g}% covers {_VALUES[of]}"] = held + f" of {pooled['cells'].max():.0f}"

@@ -41,7 +41,7 @@ from bayesmort.models import Model
 from bayesmort.models.solving import Settings
 from bayesmort.report import names, sentences
 from bayesmort.report.choices import OLD_AGE, PANDEMIC, Choices, choose
-from bayesmort.report.longevity import LEFT_OUT, Longevity, Valuation
+from bayesmort.report.longevity import LEFT_OUT, Longevity, Valuation, by_year
 from bayesmort.report.page import Findings, render
 from bayesmort.report.tables import CHOSEN_ON
 from bayesmort.threads import one_thread
@@ -96,14 +96,14 @@ def execute(args: Namespace, terminal: Terminal) -> None:
     terminal.begin("Forecasting")
     forecast, values = _forecast_and_value(args, fit, terminal)
     terminal.show(summaries.of_forecast(forecast))
-    out.forecast(forecast, args.levels)
-    by_year = sensitivity = None
+    chart = out.forecast(forecast, args.levels)
+    periods = yearly = sensitivity = None
     if values:
         terminal.show(summaries.of_longevity(values))
         out.table("life_expectancy.csv", values.expectancies)
         out.table("annuity.csv", values.annuities)
-        by_year = values.by_year(forecast)
-        out.table("life_expectancy_by_year.csv", by_year)
+        periods = values.periods(forecast)
+        out.table("life_expectancy_by_year.csv", yearly := by_year(periods))
         if (sensitivity := _sensitivity(args, choices, models, name, fit, values, terminal)) is not None:
             terminal.show(summaries.of_sensitivity(sensitivity))
             out.table("sensitivity.csv", sensitivity)
@@ -112,7 +112,19 @@ def execute(args: Namespace, terminal: Terminal) -> None:
     command = shlex.join(["bayesmort", *args.argv, *(["--seed", str(fit.seed)] if args.seed is None else [])])
     read_log, notes = summaries.read_log(data, terminal), list(map(terminal.reword, _fold_notes(cv)))
     findings = Findings(
-        name, fit, forecast, cv, values, read_log, command, choices.notes, notes, by_year, sensitivity
+        name,
+        fit,
+        forecast,
+        cv,
+        values,
+        read_log,
+        command,
+        choices.notes,
+        notes,
+        chart,
+        periods,
+        yearly,
+        sensitivity,
     )
     page = render(findings, lambda: terminal.warnings)
     out.file("report.html").write_text(page, encoding="utf-8")
