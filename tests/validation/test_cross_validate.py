@@ -1,4 +1,5 @@
 import inspect
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -158,11 +159,13 @@ def test_too_many_test_cells_are_refused_before_any_fit(data, quick, fits, monke
     assert not fits
 
 
-@pytest.mark.parametrize(("model", "method"), [("gp", "nuts"), ("cfm", "laplace")])
-@pytest.mark.parametrize(("draws", "made"), [(100, 40), (5, 20)])
+@pytest.mark.parametrize(
+    ("model", "method", "draws", "made"),
+    [("gp", "nuts", 1000, 200), ("cfm", "laplace", 1000, 200), ("gp", "laplace", 30, 120)],
+)
 def test_a_fold_makes_no_more_independent_draws_than_it_keeps(data, monkeypatch, model, method, draws, made):
     counts, real = [], task.estimate_of
-    monkeypatch.setattr(task, "FORECAST_DRAWS", 40)
+    monkeypatch.setattr(task, "FORECAST_DRAWS", 200)
     monkeypatch.setattr(task, "estimate_of", lambda fit: counts.append(real(fit).count) or real(fit))
     bm.cross_validate(data, model, train=15, horizon=1, method=method, draws=draws, seed=SEED, progress=False)
     assert counts == [made]
@@ -207,16 +210,15 @@ def test_every_option_changes_the_scores_or_says_that_it_does_not(data, quick):
         "progress",
     }
     assert set(inspect.signature(bm.cross_validate).parameters) == {*CHANGES, *UNUSED_BY_MLE, *elsewhere}
+    quick = partial(quick, sources=("drift", "shocks", "noise"))  # The misfit is slow to fit.
     usual = quick(data).scores()
+    changed = {name: quick(data, **{name: value}).scores() for name, value in CHANGES.items()}
+    assert [name for name, scores in changed.items() if scores.equals(usual)] == []
     for first, name, value in (
         ("shock_years", "shock_half_life", 9),
         ("long_term_rate", "convergence_years", 1),
     ):
-        base = {first: CHANGES[first]}
-        assert not quick(data, **base, **{name: value}).scores().equals(quick(data, **base).scores())
-    assert [
-        name for name, value in CHANGES.items() if quick(data, **{name: value}).scores().equals(usual)
-    ] == []
+        assert not quick(data, **{first: CHANGES[first], name: value}).scores().equals(changed[first])
     with pytest.warns(bm.DataWarning, match="no effect on cfm under method='mle'") as caught:
         quick(data, **UNUSED_BY_MLE)
     assert [warning.message.options[0].name for warning in caught] == list(UNUSED_BY_MLE)

@@ -124,8 +124,8 @@ def test_sampled_folds_are_the_same_here_on_threads_and_on_processes(data, quick
 
 def test_gp_cross_validates_on_several_cores(data, quick, monkeypatch):
     monkeypatch.setattr(running.loky, "cpu_count", lambda: 2)
-    cv = quick(data, "gp", train=14, horizon=1, method="nuts", sources=None, draws=50, chains=1)
-    assert cv.diagnostics["scored"].tolist() == [True, True]
+    cv = quick(data, "gp", train=14, horizon=1, method="nuts", sources=None, chains=1)
+    assert cv.diagnostics["converged"].tolist() == [True, True]
 
 
 def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(cv, quick, tmp_path):
