@@ -3,10 +3,11 @@
 It samples z, where the parameters are m + L z and Normal(m, L Lᵀ) is the Laplace approximation. That amounts
 to a dense mass matrix that is known from the start, so little warm-up is needed.
 
-A small model whose draws are to be thinned first tries trajectories of three long steps. On a standard
-normal, a leapfrog step ε under c times the gradient conserves p² + c (1 − c ε² / 4) z², so c ≈ 1 + ε² / 4
-takes away most of its error in energy. Under any such force the steps are reversible and keep volume, and
-draws are weighed by the true density, so the posterior is exact.
+On a standard normal, a leapfrog step ε under c times the gradient conserves p² + c (1 − c ε² / 4) z², so
+c ≈ 1 + ε² / 4 takes away most of its error in energy, and allows longer steps. Under any such force the steps
+are reversible and keep volume, and draws are weighed by the true density, so the posterior is exact.
+
+A small model whose draws are to be thinned first tries trajectories of three steps.
 
 References
 ----------
@@ -31,7 +32,7 @@ from bayesmort.models.solving import Settings, Solution, available_cores
 
 # PyMC's names, and nutpie's.
 _STATISTICS = {name: name for name in ("diverging", "energy", "n_steps", "step_size")} | NUTPIE_NAMES
-_MAX_TREE_DEPTH = 10
+_USUAL_DEPTH, _MAX_TREE_DEPTH = 3, 10
 # Fewer draws than this are a trial run, and could not pass the checks however far apart they lay.
 _MIN_DRAWS_TO_EXTEND = 500
 _MAX_THIN = 16
@@ -53,8 +54,7 @@ def sample_until_converged(
     count, cores = len(approximation.mean), settings.cores or available_cores()
     thinned = settings.kept and settings.chains * settings.draws >= _SHORT_THIN * settings.kept
     if capped and thinned and count <= _SHORT_MAX_PARAMETERS:
-        force = 1 + (_CORRECTED_STEP * _best_step(count)) ** 2 / 4
-        points, statistics = _sample(density, approximation, settings, rng, _SHORT_DEPTH, force)
+        points, statistics = _sample(density, approximation, settings, rng, _SHORT_DEPTH)
         solution = density.solution(points)
         if (diagnostics := diagnose(solution.posterior, statistics, thin, cores)).converged:
             return replace(solution, sample_stats=statistics), diagnostics
@@ -96,7 +96,6 @@ def _sample(
     settings: Settings,
     rng: np.random.Generator,
     cap: int | None = None,
-    force: float = 1.0,
 ) -> tuple[np.ndarray, xr.Dataset]:
     """Points over (chain, draw, parameter), and the sampler's statistics.
 
@@ -106,7 +105,7 @@ def _sample(
     count = len(approximation.mean)
     thin = settings.thin or 1
     sampler = import_nutpie().sample(
-        density.for_nutpie(approximation.mean, approximation.factor, force),
+        density.for_nutpie(approximation.mean, approximation.factor, _force(count, cap)),
         draws=settings.draws * thin,
         tune=settings.tune,
         chains=settings.chains,
@@ -143,7 +142,16 @@ def _best_step(count: int) -> float:
 def _depth_cap(count: int) -> int:
     """The fewest doublings that cross a standard normal. One more doubles the cost, and mixes no better."""
     # A path of 2.4 is ¾ of a half orbit.
-    return max(math.ceil(math.log2(2.4 / _best_step(count) + 1)), 3)
+    return max(math.ceil(math.log2(2.4 / _best_step(count) + 1)), _USUAL_DEPTH)
+
+
+def _force(count: int, cap: int | None) -> float:
+    """The multiple of the gradient that drives the steps. Above 1 it lets them be about a fifth longer.
+
+    Three steps need that length, and so do the slow directions of a large model. Seven longer steps would
+    mirror each draw about the mean, and so explore the tails more slowly.
+    """
+    return 1.0 if cap in (None, _USUAL_DEPTH) else 1 + (_CORRECTED_STEP * _best_step(count)) ** 2 / 4
 
 
 def _statistics(batches: list[Any], draws: int, thin: int) -> xr.Dataset:
