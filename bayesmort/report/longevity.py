@@ -127,7 +127,7 @@ def by_year(periods: Expectancies) -> pd.DataFrame:
     Past years have their observed figure, since a structure's fit can miss it by more than its interval.
     A year with missing cells has the fitted one.
     """
-    complete, rows = np.isfinite(list(periods.observed.values())).all((0, 1)), []
+    complete, rows = np.ravel(np.isfinite(list(periods.observed.values())).all((0, 1))), []
     for at, year in enumerate(next(iter(periods.draws.values()))["year"].values):
         source = "forecast" if at >= len(complete) else "observed" if complete[at] else "fitted"
         for age, draws in periods.draws.items():
