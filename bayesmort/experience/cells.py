@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy import stats
 
 from bayesmort.actuarial import RateSurface
 from bayesmort.actuarial.dates import DAYS_A_YEAR
@@ -92,8 +92,8 @@ def with_expected(
         for name in ("deaths", "expected")
     )
     if (
-        stats.poisson.cdf(actual, expected / _MAX_RATIO) < 1e-3
-        or stats.poisson.sf(actual - 1, expected * _MAX_RATIO) < 1e-3
+        scipy.stats.poisson.cdf(actual, expected / _MAX_RATIO) < 1e-3
+        or scipy.stats.poisson.sf(actual - 1, expected * _MAX_RATIO) < 1e-3
     ):
         warn(
             f"The scheme has {actual / expected:.3g} times the deaths that the reference expects. Check that "

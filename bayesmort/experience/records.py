@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from bayesmort.actuarial.dates import DAYS_A_YEAR, years_between
 from bayesmort.actuarial.portfolio import columns
@@ -96,7 +96,9 @@ def check_duplicates(table: RecordTable, members: Mapping[str, np.ndarray]) -> N
         return
     wrong = lives.index.isin(rows.index[repeated])
     expected = _pairs(alike) * _chance_of_one_birthday(rows["birth"].dropna())
-    if expected < _MIN_CHANCE_PAIRS or copies.duplicated().sum() > stats.poisson.isf(1e-6, 2 * expected):
+    if expected < _MIN_CHANCE_PAIRS or copies.duplicated().sum() > scipy.stats.poisson.isf(
+        1e-6, 2 * expected
+    ):
         table.fault(wrong, "the records are duplicates", remedy)
     else:
         named = listing(table.rows[wrong].tolist(), 10)

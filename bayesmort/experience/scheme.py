@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy import stats
 
 from bayesmort import storage
 from bayesmort.actuarial import RateSurface
@@ -120,8 +120,8 @@ class Scheme(Displayed):
             ["deaths", "expected", "variance"]
         ].sum()
         actual, expected, unit = sums["deaths"], sums["expected"], sums["variance"] / sums["expected"]
-        lower = np.nan_to_num(stats.gamma.ppf((1 - level) / 2, actual / unit))
-        upper = stats.gamma.ppf((1 + level) / 2, actual / unit + 1)
+        lower = np.nan_to_num(scipy.stats.gamma.ppf((1 - level) / 2, actual / unit))
+        upper = scipy.stats.gamma.ppf((1 + level) / 2, actual / unit + 1)
         columns = {"ratio": actual, "lower": lower * unit, "upper": upper * unit}
         return pd.DataFrame(
             {

@@ -6,7 +6,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import interpolate, optimize, special, stats
+import scipy
+from scipy import optimize, special
 
 from bayesmort.models import importance
 from bayesmort.models.gp import constants, surrogate
@@ -34,14 +35,14 @@ def default_priors(layers: Sequence[Layer]) -> dict[str, Prior]:
 
 # The priors on positive numbers, under PyMC's parameters. A half distribution is folded at zero.
 _FAMILIES: dict[str, Any] = {
-    "Uniform": lambda lower, upper: stats.uniform(lower, upper - lower),
-    "Beta": lambda alpha, beta: stats.beta(alpha, beta),
-    "HalfNormal": lambda sigma: stats.norm(0, sigma),
-    "HalfStudentT": lambda nu, sigma: stats.t(nu, 0, sigma),
-    "HalfCauchy": lambda beta: stats.cauchy(0, beta),
-    "Gamma": lambda alpha, beta: stats.gamma(alpha, scale=1 / beta),
-    "InverseGamma": lambda alpha, beta: stats.invgamma(alpha, scale=beta),
-    "Exponential": lambda lam: stats.expon(scale=1 / lam),
+    "Uniform": lambda lower, upper: scipy.stats.uniform(lower, upper - lower),
+    "Beta": lambda alpha, beta: scipy.stats.beta(alpha, beta),
+    "HalfNormal": lambda sigma: scipy.stats.norm(0, sigma),
+    "HalfStudentT": lambda nu, sigma: scipy.stats.t(nu, 0, sigma),
+    "HalfCauchy": lambda beta: scipy.stats.cauchy(0, beta),
+    "Gamma": lambda alpha, beta: scipy.stats.gamma(alpha, scale=1 / beta),
+    "InverseGamma": lambda alpha, beta: scipy.stats.invgamma(alpha, scale=beta),
+    "Exponential": lambda lam: scipy.stats.expon(scale=1 / lam),
 }
 
 
@@ -144,7 +145,7 @@ class LayerPosterior:
             tried = self.layer.variances(scales * np.sqrt(1 + share / own * np.expm1(2 * logs))[:, None])
             density = measure.series.log_likelihood(own * tried + later)[0] - _MULTIPLIER_GRID**2 / 2
             fine = np.linspace(logs[0], logs[-1], 20 * len(logs))
-            return np.exp(special.softmax(interpolate.CubicSpline(logs, density)(fine)) @ fine)
+            return np.exp(special.softmax(scipy.interpolate.CubicSpline(logs, density)(fine)) @ fine)
 
         measures, layers = self.contrasts[0], list(self.hierarchy.layers)
         multipliers[[each.member for each in measures]] = list(shared_map(of_member, measures, self._factors))
