@@ -12,6 +12,7 @@ from scipy import optimize, special
 from bayesmort.models import importance
 from bayesmort.models.gp import constants, surrogate
 from bayesmort.models.gp.layers import Hierarchy, Layer, Measure
+from bayesmort.models.gp.small_matrices import WIDTH
 from bayesmort.models.priors import Prior
 from bayesmort.threads import shared_map
 
@@ -187,10 +188,21 @@ class LayerPosterior:
     def sample(
         self, count: int, wanted: float, most: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, float]:
-        """Scales by importance resampling, and their effective sample size."""
-        points, weights = self.weighted_scores(wanted, most, rng)
-        chosen = points[importance.resample(weights, count, rng)]
-        return self.scales(chosen), importance.effective_size(weights)
+        """Scales by importance resampling, and their effective sample size.
+
+        The smoother takes `WIDTH` draws of one point for the price of one. So where the draws are many, they
+        are resampled in blocks of that size, and a few more points make up for the coarser weights.
+        """
+        blocks = count // WIDTH
+        # Rounding the weights to whole blocks adds up to 1 / (4 × blocks) to the sum of their squares.
+        needed = 1 / (1 / wanted - 1 / (4 * blocks)) if wanted < blocks and not count % WIDTH else None
+        points, weights = self.weighted_scores(needed or wanted, most, rng)
+        if needed:
+            chosen = importance.resample(weights, blocks, rng)
+            if (size := importance.effective_size(np.bincount(chosen) / blocks)) >= wanted:
+                return self.scales(points[rng.permutation(chosen.repeat(WIDTH))]), size
+        chosen = importance.resample(weights, count, rng)
+        return self.scales(points[chosen]), importance.effective_size(weights)
 
 
 def posteriors(

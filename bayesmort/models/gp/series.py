@@ -128,14 +128,17 @@ class Series:
         coefficients and effects.
         """
         (period, effects), size = known, self.process.basis.size
-        fine = -effects @ self._fine_gain.T
+        fine_gain, score_gain, fine_root, net, smooth = self._single
+        effects = effects.astype(np.float32, copy=False)
+        fine = -effects @ fine_gain
         cohort = 1 / (self._counts + 1 / (own[:, COHORT, None] + other[COHORT]))
-        xi = cohort * (self._score - effects @ self._score_gain)
+        xi = cohort * (self._score - effects @ score_gain)
         if rng is not None:
-            fine += rng.standard_normal((len(own), self._fine_root.shape[1])) @ self._fine_root.T
+            fine += rng.standard_normal((len(own), len(fine_root)), np.float32) @ fine_root
             xi += np.sqrt(cohort) * rng.standard_normal(xi.shape)
-        data = (effects + fine + xi @ self._net.T).astype(np.float32) @ self._by_effect
-        data = self._data.astype(np.float32) - period - data.reshape(period.shape)
+        data = ((effects + fine + xi.astype(np.float32) @ net) @ self._by_effect).reshape(period.shape)
+        data += period
+        np.subtract(self._data.astype(np.float32), data, out=data)
         ends, slopes = self._simulate(own, other, data, rng)
         data += self._prior_path.astype(np.float32)
         ends[:, :size] += self._prior_mean[0]
@@ -143,12 +146,18 @@ class Series:
         xi += cohort * slopes[:, size:]
 
         # The fine effects were measured with all of ξ. The process gets its share of ξ.
-        fine += self._fine_mean + xi @ (self._net - self._smooth).T
+        fine += self._fine_mean + xi.astype(np.float32) @ (net - smooth)
         share = own[:, COHORT, None] / (own[:, COHORT, None] + other[COHORT])
         xi *= share
         if rng is not None:
             xi += np.sqrt(share * other[COHORT]) * rng.standard_normal(xi.shape)
-        return SeriesDraws(data, fine + xi @ self._smooth.T, ends[:, :-size], ends[:, -size:])
+        return SeriesDraws(data, fine + xi.astype(np.float32) @ smooth, ends[:, :-size], ends[:, -size:])
+
+    @cached_property
+    def _single(self) -> list[np.ndarray]:
+        """What multiplies each draw's effects, in the single precision in which draws are kept."""
+        every = (self._fine_gain.T, self._score_gain, self._fine_root.T, self._net.T, self._smooth.T)
+        return [each.astype(np.float32) for each in every]
 
     @cached_property
     def _by_effect(self) -> np.ndarray:

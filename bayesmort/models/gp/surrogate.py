@@ -16,7 +16,8 @@ from bayesmort.jit import compiled
 from bayesmort.models import importance
 from bayesmort.vector_math import exp
 
-_BATCH = 128
+# The weights of a smaller batch would say too little about its efficiency.
+_BATCH, _MIN_BATCH = 128, 32
 # A point counts in the fit by this power of its posterior density, so that the tails count too.
 _FIT_POWER = 0.2
 # The fit is shrunk to the curvature at the mode as if by so many points, since it has about 100 coefficients.
@@ -158,7 +159,9 @@ def sample(
             return points, weights / size
         stand_in = at_mode.refitted(points, relative(points), values, sd)
         # The chains start from the weighted points, and so are near their target from the first sweep.
-        scores = points[importance.resample(weights / size, min(_BATCH, most - len(points)), rng)]
+        # The last batch is a little larger than the efficiency of the one before calls for.
+        needed = int((wanted - size) * len(batch) / importance.effective_size(batch)) + _MIN_BATCH
+        scores = points[importance.resample(weights / size, min(_BATCH, needed, most - len(points)), rng)]
         scales = relative(scores)
         stand_in.gibbs(scores, scales, grid, rng)
         new = log_likelihood(scores)
