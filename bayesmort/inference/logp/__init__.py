@@ -2,7 +2,7 @@
 
 Other code uses `Density` and `TapeBuilder` alone. A model declares itself to the `builder`, whose `tensor`
 operations write a `tape`. The precompiled `interpreter` runs that together with the fused `likelihood`.
-`callback` lets nutpie call them, with the quicker `centred` likelihood. `simd` holds vector instructions.
+`callback` lets nutpie call them, with the quicker `centred` likelihood.
 """
 
 from bayesmort.inference.logp.builder import TapeBuilder

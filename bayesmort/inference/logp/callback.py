@@ -13,8 +13,8 @@ from numba.extending import intrinsic
 
 from bayesmort.inference.libraries import import_nutpie
 from bayesmort.inference.logp.interpreter import value_and_gradient
-from bayesmort.inference.logp.simd import WIDTH, load, padded, repeated, store
 from bayesmort.jit import c_callback, compiled
+from bayesmort.simd import WIDTH, load, padded, repeated, store
 
 _DOUBLES = types.CPointer(types.float64)
 # A product runs so many sums side by side, so that none need wait for its last addition.

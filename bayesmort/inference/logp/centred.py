@@ -17,9 +17,9 @@ import numpy as np
 from numba import njit
 
 from bayesmort.inference.logp.likelihood import log_likelihood, series_terms, set_weights
-from bayesmort.inference.logp.simd import WIDTH, load, maximum, padded, repeated, store, summed
 from bayesmort.jit import compiled
 from bayesmort.models.observation.cells import Cells
+from bayesmort.simd import WIDTH, load, maximum, padded, repeated, store, summed
 
 # The polynomials hold for |δ| and |v| up to these.
 _MAX_CHANGE, _MAX_RELATIVE_CHANGE = 2.0, 0.3

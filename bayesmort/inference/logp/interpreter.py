@@ -7,8 +7,8 @@ import numpy as np
 from bayesmort.inference.logp import tape as codes
 from bayesmort.inference.logp.centred import centred_log_likelihood
 from bayesmort.inference.logp.likelihood import log_likelihood
-from bayesmort.inference.logp.simd import WIDTH, load, repeated, store
 from bayesmort.jit import compiled
+from bayesmort.simd import WIDTH, load, repeated, store
 
 
 @compiled

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesmort.inference.logp.simd import padded
+from bayesmort.simd import padded
 
 PARAMETERS, LINEAR, MULTIPLY, MATRIX = range(4)
 EXP, LOG, LOG1P, SQUARE, SQRT, RECIPROCAL, SIGMOID, SOFTPLUS, TANH, GAMMALN, ABS = range(4, 15)

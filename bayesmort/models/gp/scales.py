@@ -12,8 +12,8 @@ from scipy import optimize, special
 from bayesmort.models import importance
 from bayesmort.models.gp import constants, surrogate
 from bayesmort.models.gp.layers import Hierarchy, Layer, Measure
-from bayesmort.models.gp.small_matrices import WIDTH
 from bayesmort.models.priors import Prior
+from bayesmort.simd import WIDTH
 from bayesmort.threads import shared_map
 
 NAMES = tuple(f"sigma_{term}" for term in constants.SCALES)

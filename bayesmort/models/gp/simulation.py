@@ -12,7 +12,8 @@ from bayesmort.jit import compiled
 from bayesmort.models.gp import kalman
 from bayesmort.models.gp.kalman import Model, System
 from bayesmort.models.gp.normals import fill_normals
-from bayesmort.models.gp.small_matrices import WIDTH, add, add_product, mix
+from bayesmort.models.gp.small_matrices import add, add_product, mix
+from bayesmort.simd import WIDTH
 
 
 class Randomness(NamedTuple):
@@ -126,8 +127,8 @@ def _add_path(
             # The level's steps are independent of the slopes'.
             add_product(state[:size], by_step[:size, :size], steps[year, :size], 1.0, False)
             add_product(state[size:], by_step[size:, size:], steps[year, size:], 1.0, False)
-        add_product(path[year], system.noise[at], noise[year], 1.0, False)
         period = path[year]
+        add_product(period, system.noise[at], noise[year], 1.0, False)
         add(period, state, 1.0, 0)
         # Each constant acts on its own function alone.
         for row in range(size):

@@ -4,109 +4,35 @@ BLAS repacks its operands on every call, which at this size takes longer than th
 the product stays in vector registers, and the operands are read where they lie (Goto and van de Geijn, 2008).
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from numba import njit, types
 
 from bayesmort.jit import compiled
+from bayesmort.simd import WIDTH, load, repeated, store
 
-# A tile of 4 × 8 doubles takes half of AVX2's registers, and leaves the rest for the operands.
-_HEIGHT, WIDTH = 4, 8
-
-
+# A tile of four vectors takes half of AVX2's registers, and leaves the rest for the operands.
+_HEIGHT = 4
 _MATRIX = types.float64[:, :]
+Place = tuple[int, int]
 
 
-class _Vectors:
-    """Emits LLVM instructions on so many adjacent doubles. LLVM splits them to suit any processor."""
-
-    def __init__(self, builder: Any, length: int, strided: bool = False) -> None:
-        self.builder, self.type, self.strided = builder, ir.VectorType(ir.DoubleType(), length), strided
-
-    def place(self, matrix: Any, row: Any, column: Any) -> Any:
-        builder, (down, along) = self.builder, cgutils.unpack_tuple(self.builder, matrix.strides)
-        start = builder.gep(builder.bitcast(matrix.data, cgutils.voidptr_t), [builder.mul(down, row)])
-        place = builder.gep(start, [builder.mul(along if self.strided else along.type(8), column)])
-        return builder.bitcast(place, self.type.as_pointer())
-
-    def load(self, matrix: Any, row: Any, column: Any) -> Any:
-        return self.builder.load(self.place(matrix, row, column), align=8)
-
-    def store(self, values: Any, matrix: Any, row: Any, column: Any) -> None:
-        self.builder.store(values, self.place(matrix, row, column), align=8)
-
-    def times(self, number: Any, values: Any) -> Any:
-        first = self.builder.insert_element(self.type(None), number, ir.IntType(32)(0))
-        everywhere = ir.VectorType(ir.IntType(32), self.type.count)(None)
-        return self.builder.fmul(
-            self.builder.shuffle_vector(first, first, everywhere), values, flags=["contract"]
-        )
-
-    def plus(self, first: Any, second: Any) -> Any:
-        return self.builder.fadd(first, second, flags=["contract"])
-
-
-@intrinsic
-def _add_tile(_: Any, target: Any, left: Any, right: Any, factor: Any, row: Any, column: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        target, left, right = (context.make_array(_MATRIX)(context, builder, each) for each in arguments[:3])
-        (factor, row, column), wide, single = (
-            arguments[3:],
-            _Vectors(builder, WIDTH),
-            _Vectors(builder, 1, True),
-        )
-        height, depth = cgutils.unpack_tuple(builder, left.shape)
-        # Past the last row, a tile works out the last row again.
-        rows, last = (
-            [builder.add(row, row.type(at)) for at in range(_HEIGHT)],
-            builder.sub(height, row.type(1)),
-        )
-        rows = [builder.select(builder.icmp_signed("<", each, last), each, last) for each in rows]
-        sums = [cgutils.alloca_once_value(builder, wide.type(None)) for _ in rows]
-        with cgutils.for_range(builder, depth) as loop:
-            values = wide.load(right, loop.index, column)
-            for each, total in zip(rows, sums, strict=True):
-                number = builder.extract_element(single.load(left, each, loop.index), row.type(0))
-                builder.store(wide.plus(builder.load(total), wide.times(number, values)), total)
-        before = [wide.load(target, each, column) for each in rows]
-        for each, old, total in zip(rows, before, sums, strict=True):
-            wide.store(wide.plus(old, wide.times(factor, builder.load(total))), target, each, column)
-
-    return types.void(_MATRIX, _MATRIX, _MATRIX, types.float64, types.intp, types.intp), generate
-
-
-@intrinsic
-def mix(_: Any, keep: Any, target: Any, at: Any, factor: Any, source: Any, start: Any, length: Any) -> Any:
-    """target ← keep × target + factor × source, along one row of each, from two (row, column) places.
-
-    Rows must be contiguous. Numba's own vector loops pay only on rows far longer than these.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        keep, target, at, factor, source, start, length = arguments
-        target, source = (context.make_array(_MATRIX)(context, builder, each) for each in (target, source))
-        (row, first), (source_row, source_first) = (
-            cgutils.unpack_tuple(builder, each) for each in (at, start)
-        )
-
-        def step(index: Any, count: int) -> None:
-            vectors, column = _Vectors(builder, count), builder.add(first, index)
-            added = vectors.times(factor, vectors.load(source, source_row, builder.add(source_first, index)))
-            kept = vectors.times(keep, vectors.load(target, row, column))
-            vectors.store(vectors.plus(kept, added), target, row, column)
-
-        with cgutils.for_range(builder, builder.ashr(length, length.type(2))) as loop:
-            step(builder.mul(loop.index, length.type(4)), 4)
-        for count in (2, 1):
-            with builder.if_then(cgutils.is_true(builder, builder.and_(length, length.type(count)))):
-                step(builder.and_(length, length.type(-2 * count)), count)
-
-    place = types.UniTuple(types.intp, 2)
-    return types.void(types.float64, _MATRIX, place, types.float64, _MATRIX, place, types.intp), generate
+@njit(inline="always")
+def mix(
+    keep: float, target: np.ndarray, at: Place, factor: float, source: np.ndarray, start: Place, length: int
+) -> None:
+    """target ← keep × target + factor × source, along one contiguous row of each, from two places."""
+    (row, first), (source_row, source_first), tail = at, start, length - WIDTH
+    if tail < 0:
+        for step in range(length):
+            added = factor * source[source_row, source_first + step]
+            target[row, first + step] = keep * target[row, first + step] + added
+        return
+    # The last vector may overlap the one before, so it is worked out from the old values and stored last.
+    last = load(target, (row, first + tail)) * keep + load(source, (source_row, source_first + tail)) * factor
+    for step in range(0, tail, WIDTH):
+        vector = load(source, (source_row, source_first + step)) * factor
+        store(target, (row, first + step), load(target, (row, first + step)) * keep + vector)
+    store(target, (row, first + tail), last)
 
 
 @compiled(signature=types.void(_MATRIX, _MATRIX, _MATRIX, types.float64, types.boolean))
@@ -119,9 +45,26 @@ def add_product(target: np.ndarray, left: np.ndarray, right: np.ndarray, factor:
         raise ValueError("The shapes do not match.")
     if target.shape[1] % WIDTH or target.strides[1] != 8 or right.strides[1] != 8:
         raise ValueError("The rows must be contiguous and padded.")
-    for row in range(0, len(target), _HEIGHT):
-        for column in range(row - row % WIDTH if upper else 0, target.shape[1], WIDTH):
-            _add_tile(target, left, right, factor, row, column)
+    last = len(target) - 1
+    for a in range(0, len(target), _HEIGHT):
+        # Past the last row, a tile works out the last row again.
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        for column in range(a - a % WIDTH if upper else 0, target.shape[1], WIDTH):
+            first = second = third = fourth = repeated(0.0)
+            for at in range(len(right)):
+                values = load(right, (at, column))
+                first += values * left[a, at]
+                second += values * left[b, at]
+                third += values * left[c, at]
+                fourth += values * left[d, at]
+            first = load(target, (a, column)) + first * factor
+            second = load(target, (b, column)) + second * factor
+            third = load(target, (c, column)) + third * factor
+            fourth = load(target, (d, column)) + fourth * factor
+            store(target, (a, column), first)
+            store(target, (b, column), second)
+            store(target, (c, column), third)
+            store(target, (d, column), fourth)
 
 
 @compiled(signature=types.intp(types.intp))
@@ -133,6 +76,8 @@ def padded(length: int) -> int:
 def add(target: np.ndarray, source: np.ndarray, factor: float, first: int) -> None:
     """Add factor × source to target from the column `first` on, as far as both reach."""
     length = max(min(source.shape[1], target.shape[1] - first), 0)
+    if length > 1 and (target.strides[1] != 8 or source.strides[1] != 8):
+        raise ValueError("The rows must be contiguous.")
     for row in range(min(len(source), len(target))):
         mix(1.0, target, (row, first), factor, source, (row, 0), length)
 

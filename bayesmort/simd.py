@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 8
@@ -34,9 +35,19 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), WIDTH))
 
 
+def _index_type(at: Any) -> Any:
+    return types.UniTuple(types.int64, 2) if isinstance(at, types.BaseTuple) else types.int64
+
+
 def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
-    first = builder.gep(context.make_array(kind)(context, builder, array).data, [at])
-    return builder.bitcast(first, context.get_value_type(_Vector(kind.dtype)).as_pointer())
+    """`at` counts from the array's start, or is a row and a column of a matrix whose rows are contiguous."""
+    array = context.make_array(kind)(context, builder, array)
+    start = array.data
+    if isinstance(at.type, ir.ArrayType):
+        row, at = cgutils.unpack_tuple(builder, at)
+        start = cgutils.pointer_add(builder, start, builder.mul(row, builder.extract_value(array.strides, 0)))
+    vector = context.get_value_type(_Vector(kind.dtype))
+    return builder.bitcast(builder.gep(start, [at]), vector.as_pointer())
 
 
 def _converted(context: Any, builder: Any, value: Any, given: Any, wanted: _Vector) -> Any:
@@ -54,7 +65,7 @@ def load(typing_context: Any, array: Any, at: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, array, *arguments), align=4)
 
-    return _Vector(array.dtype)(array, types.int64), generate
+    return _Vector(array.dtype)(array, _index_type(at)), generate
 
 
 @intrinsic
@@ -62,7 +73,7 @@ def store(typing_context: Any, array: Any, at: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=4)
 
-    return types.none(array, types.int64, _Vector(array.dtype)), generate
+    return types.none(array, _index_type(at), _Vector(array.dtype)), generate
 
 
 @intrinsic
