@@ -31,6 +31,8 @@ from bayesmort.threads import sharing
 
 # The checks of plausibility look at so many draws.
 _OUTLOOK_DRAWS = 200
+# A point estimate's local slopes are drawn, and so many draws give their mean.
+_DRAWS_FOR_A_MEAN = 4000
 _TREND_TERMS = ("member_drift", "last_slope", "last_slow_slope")
 
 
@@ -118,7 +120,14 @@ class StructurePaths(Paths):
 
     @cached_property
     def _extension(self) -> Extension:
-        return Extension(self.estimate, self.options, self.count)
+        """A source that is off stands at its mean, which a few draws would not give."""
+        if {"parameters", "drift"} <= set(self.options.sources):
+            return Extension(self.estimate, self.options, self.count)
+        many = max(self.count, self.estimate.count if self.estimate.count > 1 else _DRAWS_FOR_A_MEAN)
+        extension = Extension(self.estimate, self.options, many)
+        if many > self.count:
+            extension.values = extension.values.isel(draw=np.arange(self.count) * many // self.count)
+        return extension
 
     @cached_property
     def _values(self) -> xr.Dataset:
@@ -218,7 +227,9 @@ class ProcessPaths(Paths):
             and not str(name).startswith("sigma")
             and ("drift" if name in _TREND_TERMS else "parameters") not in sources
         ]
-        terms = drawn.assign(averaged(drawn[fixed], self.count).data_vars) if fixed else drawn
+        terms = (
+            drawn.assign(averaged(self.estimate.values()[fixed], self.count).data_vars) if fixed else drawn
+        )
         # The other starts keep the last year's one-year noise, where the filtered one lets it pass.
         return terms if self._filtered else terms.assign(last_noise=0 * terms["last_noise"])
 
@@ -292,7 +303,7 @@ class SeriesPaths(Paths):
     @cached_property
     def _values(self) -> xr.Dataset:
         drawn, sources = self.estimate.values(self.count), self.options.sources
-        mean = averaged(drawn, self.count)
+        mean = averaged(self.estimate.values(), self.count)
         return (drawn if "parameters" in sources else mean).assign(
             drift=(drawn if "drift" in sources else mean)["drift"]
         )

@@ -151,3 +151,13 @@ def test_no_source_moves_the_centre(model, jump_off):
     whole = centre(None)
     for sources in (["parameters", "drift", "shocks", "noise"], ["misfit"], []):
         assert_mean(whole, centre(sources), slack=0.08 * whole.std(DRAWS))
+
+
+@pytest.mark.parametrize(
+    ("model", "method"), [("gp", "laplace"), ("acfm", "laplace"), ("naive", "laplace"), ("cfm", "mle")]
+)
+def test_the_centre_does_not_depend_on_the_number_of_draws(model, method):
+    sizes = {} if method == "mle" else {"chains": 1, "draws": 200}
+    fit = bm.fit(with_misfit(0, 20_000)[0], model, method=method, seed=SEED, **sizes)
+    one, every = (fit.forecast(20, sources=[], draws=draws).rates.mean(DRAWS) for draws in (1, None))
+    np.testing.assert_allclose(one, every, rtol=1e-4)
