@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from bayesmort.readers import read, read_hmd
     from bayesmort.validation import CrossValidation, accuracy, cross_validate, folds
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ConvergenceWarning",
