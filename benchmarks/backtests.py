@@ -16,6 +16,13 @@ COUNTRIES = ["AUT", "BEL", "DNK", "ESP", "FRATNP", "NLD", "SWE", "USA"]
 TURBULENT = ["CZE", "HUN", "LTU", "LUX", "POL"]
 ORIGINS, WINDOW, LAST_YEAR, LONGEST = range(1974, 2015, 5), 30, 2019, 25
 BANDS = {"rates, 1-5": (1, 5), "rates, 6-15": (6, 15), "rates, 16-25": (16, 25)}
+AGE_BANDS = {
+    "0-19": slice(19),
+    "20-39": slice(20, 39),
+    "men 20-39": slice(20, 39),
+    "40-64": slice(40, 64),
+    "65-99": slice(65, 99),
+}
 # The codes of the countries in Park's study, with the mean squared errors of its best network.
 STUDY = {
     "AUT": "Austria",
@@ -111,6 +118,21 @@ def thinned(model: str, method: str, deaths: int = 500) -> dict[str, np.ndarray]
             for ahead, rows in found.items():
                 rows.append(scored(*(years_lived(each[..., ahead - 1]) for each in (draws, truth))))
     return {f"{ahead} ahead": np.vstack(rows).mean(0) for ahead, rows in found.items()}
+
+
+def by_age(model: str, method: str) -> dict[str, np.ndarray]:
+    """Log rates at all ages, up to ten years ahead, in bands of age. Each country is fitted alone."""
+    found: dict[str, list[np.ndarray]] = {name: [] for name in AGE_BANDS}
+    for code in COUNTRIES:
+        for origin in (1999, 2009):
+            data = hmd(code).sel(age=slice(99), year=slice(origin - WINDOW + 1, origin + 10))
+            forecast = fitted(data.sel(year=slice(origin)), model, method).forecast(10, draws=DRAWS)
+            truth = (data["deaths"] / data["exposure"]).sel(year=slice(origin + 1, None))
+            for name, cells in AGE_BANDS.items():
+                men = {"population": int(np.argmax(data["sex"].values == "male"))} if "men" in name else {}
+                both = (each.sel(age=cells).isel(men).values for each in (forecast.predictive[0], truth))
+                found[name].append(scored(*(np.log(np.maximum(each, 1e-5)) for each in both)))
+    return {name: np.vstack(rows).mean(0) for name, rows in found.items()}
 
 
 def published(model: str, method: str, together: bool) -> pd.Series:

@@ -41,6 +41,10 @@ def thinned(method: str, models: tuple[str, ...] = ("gp", "lc")) -> pd.DataFrame
     return in_cells({model: backtests.thinned(model, method) for model in models})
 
 
+def ages(method: str, models: tuple[str, ...] = ("gp",)) -> pd.DataFrame:
+    return in_cells({model: backtests.by_age(model, method) for model in models})
+
+
 def published(method: str, models: tuple[str, ...] = ("gp",)) -> pd.DataFrame:
     ratios = {
         f"{model}, {label}": backtests.published(model, method, label == "together")
@@ -84,7 +88,7 @@ def un(method: str, models: tuple[str, ...] = ("gp", "cfm")) -> pd.DataFrame:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (published, countries, turbulent, thinned, spain, pandemic, declared, un)
+        for part in (published, countries, turbulent, ages, thinned, spain, pandemic, declared, un)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))

@@ -55,7 +55,7 @@ def test_neighbouring_ages_move_together_but_less_so_in_childhood(prior):
 
 def test_levels_may_be_rough_and_steep_in_childhood_only(prior):
     bends = prior.isel(year=0).diff("age", 2).std(DRAWS)
-    assert bends[0] > 10 * bends[12] > 20 * bends[70]
+    assert bends[0] > 10 * bends[30] > 30 * bends[70]
 
 
 def test_gaps_stay_bounded_and_that_of_the_sexes_reverts_sooner(denmark):
