@@ -40,8 +40,11 @@ def of_sensitivity(table: pd.DataFrame) -> str:
 
 
 def of_scores(cv: CrossValidation) -> str:
-    rates = _paragraph(f"Cross-validation: {sentences.folds(cv)}", [], tables.scores(cv))
-    return rates if (values := tables.value_scores(cv)).empty else rates + _paragraph("", [], values)
+    return _paragraph(f"Cross-validation: {sentences.folds(cv)}", [], tables.scores(cv))
+
+
+def of_value_scores(values: pd.DataFrame) -> str:
+    return _paragraph("Scores of life expectancy and the annuity", [], values)
 
 
 def of_fit(fit: Fit) -> str:

@@ -13,7 +13,7 @@ from bayesmort.cli.output import CV_FILES, Folder
 from bayesmort.cli.source import read_data
 from bayesmort.cli.terminal import Terminal
 from bayesmort.models import Model
-from bayesmort.report.tables import CHOSEN_ON
+from bayesmort.report.tables import CHOSEN_ON, value_scores
 from bayesmort.validation import CrossValidation, cross_validate
 
 _FILES = ("cv.nc", *CV_FILES, "scores.png", "calibration.png")
@@ -25,6 +25,8 @@ def execute(args: Namespace, terminal: Terminal) -> None:
     models = chosen_models(args, compared_by_default(data.sizes["population"]))
     terminal.show(summaries.of_data(data, terminal))
     cv = validate(args, terminal, data, models, given(args, "train", "horizon", "window", "step"))
+    if not (values := value_scores(cv)).empty:
+        terminal.show(summaries.of_value_scores(values))
     if out:
         cv.save(out.file("cv.nc"))
         out.scores(cv)
