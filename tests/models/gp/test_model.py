@@ -8,7 +8,7 @@ from scipy import optimize
 import bayesmort as bm
 from bayesmort.models import importance
 from bayesmort.models.gp import constants, counts
-from tests.monte_carlo import SEED, assert_mean, assert_sd, assert_share, bound
+from tests.monte_carlo import SEED, assert_mean, assert_sd, assert_share
 from tests.simulation import inside, simulate
 
 DRAWS = ["chain", "draw"]
@@ -210,11 +210,11 @@ def test_the_draws_do_not_depend_on_the_cores_and_survive_saving(denmark, tmp_pa
 @pytest.mark.parametrize("country", ["LTU", "LUX"])
 def test_a_century_ahead_rates_are_plausible_and_the_sexes_do_not_cross(shared, country):
     data = bm.read_hmd(shared / "data/hmd", countries=[country]).sel(age=slice(99), year=slice(1970, 2019))
-    forecast = bm.fit(data, "gp", **QUICK).forecast(100)
+    forecast = bm.fit(data, "gp", **QUICK | {"draws": 800}).forecast(100)
     assert not [warning for warning in forecast.warnings if warning.category is bm.ForecastWarning]
     median = forecast.rates.sel(year=2119).median(DRAWS)
     assert (median.sel(age=slice(40, None, 5)).diff("age") > 0).all()
     women, men = forecast.period(2119).ex.sel(age=0).transpose("population", ...)
-    assert (men > women).mean() < 0.05 + bound() * np.sqrt(0.05 * 0.95 / men.size)
+    assert (men > women).mean() < 0.05
     assert 78 < men.median() < women.median() < 100
     assert 50 < men.quantile(0.05) < women.quantile(0.95) < 105
