@@ -55,9 +55,8 @@ class Layer:
 
     def prior_mean(self, basis: Basis) -> tuple[np.ndarray, np.ndarray]:
         """Of the level and of the constants."""
-        return self.level * basis.functions.sum(0), self.drift[
-            0
-        ] * basis.common + self.child_drift * basis.children
+        drift = self.drift[0] * basis.common + self.child_drift * basis.children
+        return self.level * basis.functions.sum(0), drift
 
     def variances(self, scales: np.ndarray) -> np.ndarray:
         """The variance of each of TERMS, along the last axis."""

@@ -163,10 +163,8 @@ class Series:
     def _by_effect(self) -> np.ndarray:
         """What each effect adds to z, over (effect, year × function)."""
         years, size, ages = self._projection.shape
-        added, by_age = (
-            np.zeros((len(self._net), years, size), np.float32),
-            self._projection.transpose(2, 0, 1),
-        )
+        added = np.zeros((len(self._net), years, size), np.float32)
+        by_age = self._projection.transpose(2, 0, 1)
         added[:ages] = added[ages + self.process.basis.cells.cohort_index, np.arange(years)] = by_age
         return added.reshape(len(added), -1)
 
