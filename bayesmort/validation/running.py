@@ -13,6 +13,7 @@ import loky
 
 from bayesmort.errors import warn
 from bayesmort.executors import distribute
+from bayesmort.threads import one_thread
 from bayesmort.validation.fold_results import Failed, Outcome
 from bayesmort.validation.task import Task
 
@@ -31,7 +32,10 @@ _WORKER_ENVIRONMENT = {**dict.fromkeys(_THREADS, "1"), "LOKY_MAX_MEMORY_LEAK_SIZ
 def run_tasks(tasks: Mapping[Key, Task], executor: Executor | None, done: Done) -> None:
     """Call `done` in this thread as each task finishes."""
     if executor is not None:
-        for key, error in distribute(_jobs(tasks, 1), executor, done).items():
+        # An executor's threads cannot set OpenBLAS's limit for themselves.
+        with one_thread():
+            failures = distribute(_jobs(tasks, 1), executor, done)
+        for key, error in failures.items():
             done(key, Failed.by(error))
         return
     # A process that is itself a worker shares the cores already, and may not be allowed children.
