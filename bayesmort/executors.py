@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from bayesmort.errors import warn
+from bayesmort.threads import one_thread
 
 Key = TypeVar("Key")
 Result = TypeVar("Result")
@@ -23,11 +24,9 @@ def as_executor(executor: Any) -> Executor | None:
     return executor
 
 
+@one_thread()  # An executor's threads cannot set OpenBLAS's limit for themselves.
 def distribute(
-    jobs: Mapping[Key, Callable[[], Result]],
-    executor: Executor,
-    done: Callable[[Key, Result], None],
-    cancel: bool = True,
+    jobs: Mapping[Key, Callable[[], Result]], executor: Executor, done: Callable[[Key, Result], None]
 ) -> dict[Key, BaseException]:
     """Call `done` in this thread as each job finishes. Returns those that were lost, each with its reason."""
     futures: dict[Future, Key] = {}
@@ -61,7 +60,7 @@ def distribute(
             collect(future)
         raise
     finally:
-        for future in futures if cancel else ():
+        for future in futures:
             future.cancel()
     return lost
 

@@ -5,15 +5,16 @@ import os
 import signal
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Mapping
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor, wait
+from contextvars import copy_context
 from functools import partial
 
 import loky
 
 from bayesmort.errors import warn
 from bayesmort.executors import distribute
-from bayesmort.threads import one_thread
 from bayesmort.validation.fold_results import Failed, Outcome
 from bayesmort.validation.task import Task
 
@@ -30,12 +31,10 @@ _WORKER_ENVIRONMENT = {**dict.fromkeys(_THREADS, "1"), "LOKY_MAX_MEMORY_LEAK_SIZ
 
 
 def run_tasks(tasks: Mapping[Key, Task], executor: Executor | None, done: Done) -> None:
-    """Call `done` in this thread as each task finishes."""
+    """Call `done` as each task finishes: for one at a time, though not always in this thread."""
     if executor is not None:
-        # An executor's threads cannot set OpenBLAS's limit for themselves.
-        with one_thread():
-            failures = distribute(_jobs(tasks, 1), executor, done)
-        for key, error in failures.items():
+        jobs = {key: partial(Task.run, task, 1) for key, task in tasks.items()}
+        for key, error in distribute(jobs, executor, done).items():
             done(key, Failed.by(error))
         return
     # A process that is itself a worker shares the cores already, and may not be allowed children.
@@ -44,9 +43,7 @@ def run_tasks(tasks: Mapping[Key, Task], executor: Executor | None, done: Done) 
         lost = _on_local_processes(tasks, workers, cores // workers, done)
         if lost:
             cause = Failed.by(next(iter(lost.values()))).error.splitlines()[0]
-            warn(
-                f"The worker processes failed, so {len(lost)} folds run one by one ({cause})", RuntimeWarning
-            )
+            warn(f"The worker processes failed, so the folds ran one by one ({cause})", RuntimeWarning)
         tasks = {key: tasks[key] for key in lost}
     for key, task in tasks.items():
         done(key, task.run(cores))
@@ -72,23 +69,57 @@ def _seconds(task: Task, cores: int) -> float:
 def _on_local_processes(
     tasks: Mapping[Key, Task], workers: int, cores: int, done: Done
 ) -> dict[Key, BaseException]:
+    """This process is one of the workers, since it has the libraries that the others must first load."""
     # Unlike multiprocessing, loky neither forks nor runs the user's script again.
     try:
         pool = loky.ProcessPoolExecutor(
-            workers, initializer=_start_worker, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
+            workers - 1, initializer=_start_worker, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
         )
     except (OSError, NotImplementedError) as error:
         return dict.fromkeys(tasks, error)
     # The longest go first, so that no worker is left alone with one at the end.
-    tasks = dict(sorted(tasks.items(), key=lambda item: -_seconds(item[1], cores)))
-    try:
-        return distribute(_jobs(tasks, cores), pool, done, cancel=False)
-    finally:
-        pool.shutdown(kill_workers=True)
+    waiting = deque(sorted(tasks, key=lambda key: -_seconds(tasks[key], cores)))
+    lost: dict[Key, BaseException] = {}
+    lock = threading.Lock()
 
+    def take() -> Key | None:
+        with lock:
+            return waiting.popleft() if waiting else None
 
-def _jobs(tasks: Mapping[Key, Task], cores: int) -> dict[Key, Callable[[], Outcome]]:
-    return {key: partial(Task.run, task, cores) for key, task in tasks.items()}
+    def finish(key: Key, outcome: Outcome) -> None:
+        with lock:
+            try:
+                done(key, outcome)
+            except BaseException:
+                waiting.clear()
+                raise
+
+    def feed(key: Key | None) -> None:
+        while key is not None:
+            try:
+                outcome = pool.submit(Task.run, tasks[key], cores).result()
+            except Exception as error:
+                lost[key] = error
+                return
+            finish(key, outcome)
+            key = take()
+
+    # Threads wait for the other workers, so that a long fold here does not hold up the saving of theirs.
+    with ThreadPoolExecutor(workers - 1) as threads:
+        try:
+            feeders = [threads.submit(copy_context().run, feed, take()) for _ in range(workers - 1)]
+            for key in iter(take, None):
+                finish(key, tasks[key].run(cores))
+            # Without a timeout, Windows would not deliver Ctrl-C.
+            while wait(feeders, 0.2).not_done:
+                pass
+        finally:
+            with lock:
+                waiting.clear()
+            pool.shutdown(kill_workers=True)
+    for feeder in feeders:
+        feeder.result()
+    return lost
 
 
 def _start_worker(parent: int) -> None:

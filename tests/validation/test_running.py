@@ -167,16 +167,16 @@ def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(cv, qui
 
 
 class Losing(Executor):
-    """Runs each task at once, but loses the second."""
+    """Runs each task at once, but loses one."""
 
-    submitted = 0
+    submitted, loses = 0, 2
 
     def __init__(self, *arguments, **options):
         pass
 
     def submit(self, function, *arguments):
         future, self.submitted = Future(), self.submitted + 1
-        if self.submitted == 2:
+        if self.submitted == self.loses:
             future.set_exception(OSError("worker lost"))
         else:
             future.set_result(function(*arguments))
@@ -197,8 +197,21 @@ def test_a_fold_that_a_local_process_loses_is_run_here(data, quick, monkeypatch)
     monkeypatch.setattr(running, "local_workers", lambda tasks, cores: 2)
     monkeypatch.setattr(running.loky, "cpu_count", lambda: 2)
     monkeypatch.setattr(running.loky, "ProcessPoolExecutor", Losing)
+    monkeypatch.setattr(Losing, "loses", 1)
     with pytest.warns(RuntimeWarning, match="one by one"):
         assert_same(quick(data), expected)
+
+
+def test_a_failure_to_keep_another_process_s_fold_is_raised(monkeypatch, data):
+    def full_disk(key, outcome):
+        if threading.current_thread() is not threading.main_thread():
+            raise OSError("no space left")
+
+    monkeypatch.setattr(running, "local_workers", lambda tasks, cores: 2)
+    monkeypatch.setattr(running.loky, "ProcessPoolExecutor", Losing)
+    task = Task(bm.models.CFM(), data, data, Plan(Settings("mle"), 1, (), {}))
+    with pytest.raises(OSError, match="no space left"):
+        running.run_tasks({("cfm", 0): task}, None, full_disk)
 
 
 @pytest.mark.parametrize(
