@@ -7,7 +7,7 @@ Statistics 39, 798-812.
 """
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
@@ -32,8 +32,23 @@ def laplace_covariance(gradient: Callable[[np.ndarray], np.ndarray], mode: np.nd
     return (vectors / np.maximum(values, _MIN_CURVATURE)) @ vectors.T
 
 
-def proposal(centre: np.ndarray, shape: np.ndarray) -> Any:
-    return scipy.stats.multivariate_t(centre, shape, df=_TAIL_DEGREES)
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """A multivariate t distribution. Importing SciPy's would take longer than a small fit."""
+
+    centre: np.ndarray
+    shape: np.ndarray
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        spread = np.sqrt(rng.chisquare(_TAIL_DEGREES, (count, 1)) / _TAIL_DEGREES)
+        return self.centre + rng.multivariate_normal(0 * self.centre, self.shape, count) / spread
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        """Less a constant that depends on the dimension alone."""
+        root = np.linalg.cholesky(self.shape)
+        squares = (np.linalg.solve(root, (points - self.centre).T) ** 2).sum(0)
+        power = (_TAIL_DEGREES + len(root)) / 2
+        return -np.log(root.diagonal()).sum() - power * np.log1p(squares / _TAIL_DEGREES)
 
 
 def sample(
@@ -51,10 +66,10 @@ def sample(
     """
     proposals, points, target = [], np.empty((0, len(centre))), np.empty(0)
     while True:
-        proposals.append(proposal(centre, shape))
-        batch = proposals[-1].rvs(min(_BATCH, most), rng).reshape(-1, len(centre))
+        proposals.append(Proposal(centre, shape))
+        batch = proposals[-1].draw(min(_BATCH, most), rng)
         points, target = np.vstack([points, batch]), np.append(target, log_density(batch))
-        mixture = special.logsumexp([np.atleast_1d(each.logpdf(points)) for each in proposals], 0)
+        mixture = special.logsumexp([each.log_density(points) for each in proposals], 0)
         weights = special.softmax(target - mixture)
         if (size := effective_size(weights)) >= wanted or len(points) >= most:
             return points, weights

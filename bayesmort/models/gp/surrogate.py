@@ -147,10 +147,10 @@ def sample(
     grid = np.stack([nodes, relative(nodes), np.log(np.gradient(nodes, axis=0)) - nodes**2 / 2])
     at_mode = _Quadratic(0.0, mode, 0 * mode, np.eye(len(mode)) - np.linalg.inv(covariance), np.inf)
 
-    proposal = importance.proposal(mode, covariance)
-    points = proposal.rvs(min(_BATCH, most), rng).reshape(-1, len(mode))
+    proposal = importance.Proposal(mode, covariance)
+    points = proposal.draw(min(_BATCH, most), rng)
     values = log_likelihood(points)
-    logs = values - (points**2).sum(1) / 2 - proposal.logpdf(points)
+    logs = values - (points**2).sum(1) / 2 - proposal.log_density(points)
     weights = np.empty(0)
     while True:
         batch = special.softmax(logs)
