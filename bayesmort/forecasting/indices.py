@@ -10,7 +10,7 @@ from bayesmort.errors import ForecastWarning, warn
 from bayesmort.forecasting.arima import arima_paths
 from bayesmort.forecasting.options import Options, Rule, Stream
 from bayesmort.forecasting.walks import LocalTrend, fit_local_trend
-from bayesmort.inference.estimate import Estimate, averaged
+from bayesmort.inference.estimate import Estimate, averaged, evenly_spaced
 from bayesmort.models.gp.constants import PRIOR_COUNT
 from bayesmort.models.protocol import Trend
 from bayesmort.models.time_series import STUDENT_DEGREES, ar1_mean, ar1_paths, hyperparameter
@@ -18,6 +18,8 @@ from bayesmort.models.time_series import STUDENT_DEGREES, ar1_mean, ar1_paths, h
 _DEFAULT_DYNAMICS = {"walk": "random walk with drift", "reverting": "AR(1)", "cohort": "ARIMA(1, 1, 0)"}
 # With fewer years the steps cannot be told apart into noise, walk and slope.
 _MIN_YEARS = 4
+# A point estimate's local slopes are drawn, and so many draws give their mean.
+_DRAWS_FOR_A_MEAN = 4000
 
 
 @dataclass(frozen=True)
@@ -49,15 +51,22 @@ class _Index:
 
 @dataclass
 class Extension:
-    """The posterior's draws with their years and cohorts extended, and the dynamics of each index."""
+    """The posterior's draws with their years and cohorts extended, and the dynamics of each index.
+
+    `values` holds the `wanted` draws. A source that is off stands at its mean, which a few draws would not
+    give, so `count` of them are then simulated.
+    """
 
     estimate: Estimate
     options: Options
-    count: int
+    wanted: int
     dynamics: dict[str, str] = field(default_factory=dict)
     _keys_used: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
+        self.count, held = self.wanted, self.estimate.count
+        if not {"parameters", "drift"} <= set(self.options.sources):
+            self.count = max(self.wanted, held if held > 1 else _DRAWS_FOR_A_MEAN)
         drawn = self.estimate.values(self.count)
         past = drawn if "parameters" in self.options.sources else averaged(drawn, self.count)
         self._drawn, self._past, extended = drawn, past, {}
@@ -72,7 +81,7 @@ class Extension:
         self.values = past.drop_vars(self.names).reindex(
             {dim: at for dim, at in labels.items() if dim in past.dims}
         )
-        self.values = self.values.assign(extended)
+        self.values = self.values.assign(extended).isel(draw=evenly_spaced(self.wanted, self.count))
 
     def unused(self) -> dict[str, str]:
         """The options that have had no effect, each with the reason."""

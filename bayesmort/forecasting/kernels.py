@@ -3,6 +3,8 @@
 import numpy as np
 
 from bayesmort.jit import compiled
+from bayesmort.models.gp.future import Change
+from bayesmort.models.gp.noise import OwnYear
 from bayesmort.models.observation.links import MAX_PREDICTOR
 from bayesmort.vector_math import exp
 
@@ -12,21 +14,43 @@ _DRAWS_A_BIN = 4
 _RANGE_DRAWS = 256
 
 
+@compiled(fastmath=())
+def add_departure(
+    total: np.ndarray, change: Change, own: OwnYear, start: np.ndarray, shift: np.ndarray
+) -> None:
+    """Step the own misfit, and add it to `total` with the change, the start and each age's shift.
+
+    The arrays are over (age, draw). NumPy would take eight passes over them.
+    """
+    if not total.shape == change.smooth.shape == own.level.shape == start.shape:
+        raise ValueError("The shapes do not match.")
+    for age in range(len(total)):
+        row, level, normals, first = total[age], own.level[age], own.normals[age], start[age]
+        smooth, cohort, before = change.smooth[age], change.ring[change.places[age]], change.start[age]
+        decay, step, moved = own.decay, own.step[age], shift[age]
+        for at in range(len(row)):
+            level[at] = level[at] * decay + normals[at] * step
+        for at in range(len(row)):
+            row[at] += smooth[at] + cohort[at] - before[at] + level[at] + first[at] + moved
+
+
 def inverse_link(predictor: np.ndarray, binomial: bool) -> np.ndarray:
     """`Link.mean` of draws along the first axis."""
     cells = np.ascontiguousarray(np.moveaxis(predictor, 0, -1), float)
-    return np.moveaxis(_inverse_link(cells.reshape(-1), binomial).reshape(cells.shape), -1, 0)
+    # Unlike Numba, NumPy asks for huge pages, which are far quicker to fill.
+    mean = np.empty_like(cells)
+    _inverse_link(cells.reshape(-1), binomial, mean.reshape(-1))
+    return np.moveaxis(mean, -1, 0)
 
 
 @compiled(fastmath=("contract",))
-def _inverse_link(predictor: np.ndarray, binomial: bool) -> np.ndarray:
-    mean, sign = np.empty_like(predictor), -1.0 if binomial else 1.0
+def _inverse_link(predictor: np.ndarray, binomial: bool, mean: np.ndarray) -> None:
+    sign = -1.0 if binomial else 1.0
     for at in range(len(mean)):
         x = sign * predictor[at]
         mean[at] = exp(MAX_PREDICTOR if x > MAX_PREDICTOR else -MAX_PREDICTOR if x < -MAX_PREDICTOR else x)
     for at in range(len(mean) if binomial else 0):
         mean[at] = 1 / (1 + mean[at])
-    return mean
 
 
 @compiled
@@ -64,10 +88,22 @@ def order_statistics(rows: np.ndarray, ranks: np.ndarray) -> np.ndarray:
             if counts[bins[at]]:
                 kept[held] = row[at]
                 held += 1
-        kept[:held].sort()
+        _sort(kept[:held])
         for at in range(len(ranks)):
             found[number, at] = kept[places[at]]
     return found
+
+
+@compiled
+def _sort(values: np.ndarray) -> None:
+    """Shell's sort, with the gaps of Ciura (2001). Numba's own sort takes seconds to compile."""
+    for gap in (701, 301, 132, 57, 23, 10, 4, 1):
+        for at in range(gap, len(values)):
+            value, hole = values[at], at
+            while hole >= gap and values[hole - gap] > value:
+                values[hole] = values[hole - gap]
+                hole -= gap
+            values[hole] = value
 
 
 @compiled

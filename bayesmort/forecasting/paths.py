@@ -3,7 +3,7 @@
 `sources` only switch departures from the centre on and off. Where the centre lies is set by `jump_off`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count as counting
@@ -18,8 +18,9 @@ from bayesmort.forecasting.age_correlation import age_correlation_root
 from bayesmort.forecasting.arima import arima_paths
 from bayesmort.forecasting.discrepancy import Discrepancy
 from bayesmort.forecasting.indices import Extension
+from bayesmort.forecasting.kernels import add_departure
 from bayesmort.forecasting.options import Options, Stream
-from bayesmort.inference.estimate import Estimate, averaged
+from bayesmort.inference.estimate import Estimate, averaged, evenly_spaced
 from bayesmort.models.gp.basis import Basis
 from bayesmort.models.gp.draws import surface_of
 from bayesmort.models.gp.future import Future
@@ -31,8 +32,6 @@ from bayesmort.threads import sharing
 
 # The checks of plausibility look at so many draws.
 _OUTLOOK_DRAWS = 200
-# A point estimate's local slopes are drawn, and so many draws give their mean.
-_DRAWS_FOR_A_MEAN = 4000
 _TREND_TERMS = ("member_drift", "last_slope", "last_slow_slope")
 
 
@@ -98,18 +97,32 @@ class Paths:
         dispersion = estimate_dispersion(Basis(cells), predictor, cells.dispersion(predictor)[..., 0])
         return dispersion, OwnMisfit.fit(*working_data(cells, predictor, dispersion))
 
-    def _departures(self, future: Future, populations: np.ndarray) -> Iterator[np.ndarray]:
-        """The change in the Gaussian terms, plus each age's own misfit, in each future year."""
+    def _with_departures(
+        self,
+        predictors: Iterable[np.ndarray],
+        future: Future,
+        populations: np.ndarray,
+        start: np.ndarray | float = 0.0,
+        smoothing: np.ndarray | float = 0.0,
+    ) -> Iterator[np.ndarray]:
+        """Each future year's predictor, plus the change in the Gaussian terms and each age's own misfit.
+
+        The predictors are overwritten. `start` is added too, and the `smoothing` of the trend as it sets in.
+        """
         misfit, random = self._leftover[1], "misfit" in self.options.sources
         streams = (TabulatedGenerator.of(self.options.rng(Stream.OWN, at)) for at in populations)
         own = [
-            misfit.paths(at, self.count, rng if random else None, self._filtered)
+            misfit.years(at, self.count, rng if random else None, self._filtered)
             for at, rng in zip(populations, streams, strict=True)
         ]
-        for change in future.changes(populations):
-            for column, path in zip(np.moveaxis(change, 0, -1), own, strict=True):
-                column += next(path)
-            yield change
+        shape = (self.count, len(populations), len(self.estimate.cells.ages))
+        starts, changes = _draws_last(np.broadcast_to(start, shape), np.float32), future.changes(populations)
+        for ahead, predictor in enumerate(predictors, 1):
+            totals = _draws_last(predictor, np.float64)
+            shifts = np.full(shape[1:], smoothing * long_run.smoothed_years(ahead), np.float32)
+            for total, years, first, shift in zip(totals, own, starts, shifts, strict=True):
+                add_departure(total, next(changes), next(years), first, shift)
+            yield np.moveaxis(totals, -1, 0)
 
     def _member_stream(self, member: int) -> np.random.Generator:
         return self.options.rng(Stream.MEMBER, member)
@@ -120,14 +133,7 @@ class StructurePaths(Paths):
 
     @cached_property
     def _extension(self) -> Extension:
-        """A source that is off stands at its mean, which a few draws would not give."""
-        if {"parameters", "drift"} <= set(self.options.sources):
-            return Extension(self.estimate, self.options, self.count)
-        many = max(self.count, self.estimate.count if self.estimate.count > 1 else _DRAWS_FOR_A_MEAN)
-        extension = Extension(self.estimate, self.options, many)
-        if many > self.count:
-            extension.values = extension.values.isel(draw=np.arange(self.count) * many // self.count)
-        return extension
+        return Extension(self.estimate, self.options, self.count)
 
     @cached_property
     def _values(self) -> xr.Dataset:
@@ -173,6 +179,7 @@ class StructurePaths(Paths):
             states = terms[["gc", "last_level", "last_noise", *_TREND_TERMS]]
             terms = terms.assign(states - states.mean("draw"))
         basis = discrepancy.layers[0].hierarchy.basis
+        terms = terms.isel(draw=evenly_spaced(self.count, terms.sizes["draw"]))
         return start, Future(terms, basis, lambda *_: random, self._member_stream)
 
     def fitted(self, year: int, populations: np.ndarray) -> np.ndarray:
@@ -183,17 +190,13 @@ class StructurePaths(Paths):
 
     def future(self, populations: np.ndarray) -> Iterator[np.ndarray]:
         last = self.estimate.cells.years[-1]
+        structure = (self._structure(year, populations) for year in counting(last + 1))
         if self._discrepancy is None:
-            yield from (self._structure(last + ahead, populations) for ahead in counting(1))
+            yield from structure
             return
         known, future = self._discrepancy
-        start, smoothing = _draws_together(known[last][:, populations]), self._smoothing[populations]
-        for ahead, departure in enumerate(self._departures(future, populations), 1):
-            departure += start
-            departure += (smoothing * long_run.smoothed_years(ahead)).astype(np.float32)
-            total = self._structure(last + ahead, populations)
-            total += departure
-            yield total
+        start, smoothing = known[last][:, populations], self._smoothing[populations]
+        yield from self._with_departures(structure, future, populations, start, smoothing)
 
     def outlook(self) -> np.ndarray:
         cells, horizon = self.estimate.cells, self.options.horizon
@@ -268,11 +271,11 @@ class ProcessPaths(Paths):
         return surface_of(self._terms, self.estimate.cells)(year, populations)
 
     def future(self, populations: np.ndarray) -> Iterator[np.ndarray]:
-        start = _draws_together(self.fitted(self.estimate.cells.years[-1], populations))
+        start = _draws_last(self.fitted(self.estimate.cells.years[-1], populations), np.float64)
+        starts = (np.moveaxis(start.copy(), -1, 0) for _ in counting())
         basis = self._future.basis
         loading, arima = basis.functions @ basis.common, self.options.rule("kt", "", False) != "random-walk"
-        for at, departure in enumerate(self._departures(self._future, populations)):
-            total = start + departure
+        for at, total in enumerate(self._with_departures(starts, self._future, populations)):
             yield total + self._index[1][:, at, None, None] * loading if arima else total
 
     def outlook(self) -> np.ndarray:
@@ -351,6 +354,6 @@ class SeriesPaths(Paths):
         return dict.fromkeys(names, reason)
 
 
-def _draws_together(values: np.ndarray) -> np.ndarray:
-    """The same array with each cell's draws adjacent in memory, as they are in the future years."""
-    return np.moveaxis(np.ascontiguousarray(np.moveaxis(values, 0, -1)), -1, 0)
+def _draws_last(values: np.ndarray, dtype: type) -> np.ndarray:
+    """Over (population, age, draw), and copied only if each cell's draws are not yet adjacent in memory."""
+    return np.require(np.moveaxis(values, 0, -1), dtype, ["C", "W"])

@@ -73,7 +73,7 @@ class Estimate:
 
     def values(self, count: int | None = None) -> xr.Dataset:
         """The posterior over one dimension, draw: all draws, or `count` evenly spaced ones."""
-        picked = slice(None) if count in (None, self.count) else np.arange(count) * self.count // count
+        picked = evenly_spaced(count or self.count, self.count)
         variables = {
             name: (variable.dims[1:], variable.values.reshape(-1, *variable.shape[2:])[picked])
             if "draw" in variable.dims
@@ -163,6 +163,11 @@ class Estimate:
             tuple(settings["shock_years"]),
             tuple(settings.get("run_off_years", ())),
         )
+
+
+def evenly_spaced(count: int, among: int) -> slice | np.ndarray:
+    """The places of `count` draws among so many."""
+    return slice(None) if count == among else np.arange(count) * among // count
 
 
 def averaged(values: xr.Dataset, count: int) -> xr.Dataset:

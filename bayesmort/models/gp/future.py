@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count as counting
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -27,6 +27,15 @@ _INNOVATIONS = {
 }
 
 
+class Change(NamedTuple):
+    """A population's change since the data end: `smooth + ring[places] - start`, over (age, draw)."""
+
+    smooth: np.ndarray
+    ring: np.ndarray
+    places: np.ndarray
+    start: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Future:
     """The future of draws from `draw_terms`.
@@ -43,8 +52,8 @@ class Future:
     lasting: bool = False
     heavy_tails: bool = False
 
-    def changes(self, populations: np.ndarray) -> Iterator[np.ndarray]:
-        """The change since the last year of the data, over (draw, population, age), for each year in turn."""
+    def changes(self, populations: np.ndarray) -> Iterator[Change]:
+        """That of each population in turn, year after year. Each overwrites the one before."""
         loadings = self.terms["loading"].values[:, populations].astype(np.float32)
         used, functions = np.flatnonzero(loadings.any(1)), self.terms["basis"].values.astype(np.float32)
         # Each population's members are added up first, since that is cheaper before they are spread over age.
@@ -53,18 +62,16 @@ class Future:
         cohorts: list[Any] = [sum(weight * rings[at] for at, weight in each) for each in weights]
         starts = [ring[self._places(0)] for ring in cohorts]
         members = (self._member(member, ring) for member, ring in zip(used.tolist(), rings, strict=True))
+        smooth = np.empty((len(functions), self.terms.sizes["draw"]), np.float32)
         for ahead, coefficients in enumerate(zip(*members, strict=True), 1):
-            total = np.empty((len(populations), len(functions), self.terms.sizes["draw"]), np.float32)
             newest, places = (ahead - 1) % self._ring_size, self._places(ahead)
-            for column, each, ring, start in zip(total, weights, cohorts, starts, strict=True):
+            for each, ring, start in zip(weights, cohorts, starts, strict=True):
                 ring[newest] = sum(weight * rings[at][newest] for at, weight in each)
-                np.matmul(functions, sum(weight * coefficients[at] for at, weight in each), out=column)
-                column += ring[places]
-                column -= start
-            yield np.moveaxis(total, -1, 0)
+                np.matmul(functions, sum(weight * coefficients[at] for at, weight in each), out=smooth)
+                yield Change(smooth, ring, places, start)
 
     def index_changes(self) -> Iterator[np.ndarray]:
-        """The same for k[t], over draws."""
+        """The change in k[t] in each year, over draws."""
         common = self.basis.common
         return (common @ change / (common @ common) for change in self._coefficients(0))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -98,26 +99,28 @@ class OwnMisfit:
             mean, error = mean + gain * (residual - mean), error * (1 - gain)
         return cls(np.sqrt(variance), mean, np.sqrt(error))
 
-    def paths(
+    def years(
         self, population: int, count: int, rng: np.random.Generator | None, filtered: bool
-    ) -> Iterator[np.ndarray]:
-        """Each future year over (age, draw), from the last year's estimate if `filtered`, else from 0.
-
-        Each year overwrites the one before. Without `rng` there is one draw, the mean.
-        """
+    ) -> Iterator["OwnYear"]:
+        """Each future year, from the last estimate if `filtered`, else from 0. Without `rng`, the means."""
         sd, mean, error = (
-            each[population, :, None].astype(np.float32) for each in (self.sd, self.last_mean, self.last_sd)
+            each[population].astype(np.float32) for each in (self.sd, self.last_mean, self.last_sd)
         )
         decay, step = np.float32(constants.OWN_DECAY), sd * np.float32(np.sqrt(1 - constants.OWN_DECAY**2))
 
-        def normal(scale: np.ndarray) -> np.ndarray | float:
-            if rng is None:
-                return 0.0
-            drawn = rng.standard_normal((len(scale), count), np.float32)
-            return np.multiply(drawn, scale, out=drawn)
+        def normal() -> np.ndarray:
+            shape = (len(sd), count)
+            return np.zeros(shape, np.float32) if rng is None else rng.standard_normal(shape, np.float32)
 
-        level = (mean + normal(error)) * np.float32(filtered)
+        level = (mean[:, None] + normal() * error[:, None]) * np.float32(filtered)
         while True:
-            level *= decay
-            level += normal(step)
-            yield level
+            yield OwnYear(level, decay, step, normal())
+
+
+class OwnYear(NamedTuple):
+    """Whoever reads it must set `level`, over (age, draw), to `level * decay + normals * step[:, None]`."""
+
+    level: np.ndarray
+    decay: np.float32
+    step: np.ndarray
+    normals: np.ndarray

@@ -1,6 +1,7 @@
 """The filter against the same Gaussian process with every covariance written out."""
 
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -145,7 +146,8 @@ def test_draws_of_the_past_and_future_have_the_gaussian_posterior(trending, scal
     future = Future(terms, basis, lambda *_: True, lambda _: np.random.default_rng(SEED + 1)).changes(
         everyone
     )
-    draws = np.stack([*past, *(past[-1] + next(future) for _ in range(AHEAD))], axis=-1).reshape(4000, -1)
+    changes = [(each.smooth + each.ring[each.places] - each.start).T for each in islice(future, AHEAD)]
+    draws = np.stack([*past, *(past[-1] + each[:, None] for each in changes)], axis=-1).reshape(4000, -1)
 
     prior = covariance(basis, layer, scales, series.fine_prior, YEARS + AHEAD)
     padding = ((0, 0), (0, AHEAD))
