@@ -39,8 +39,8 @@ def of_sensitivity(table: pd.DataFrame) -> str:
     return _paragraph("The annuity under other models and choices", [], tables.sensitivity(table, "annuity"))
 
 
-def of_scores(cv: CrossValidation) -> str:
-    return _paragraph(f"Cross-validation: {sentences.folds(cv)}", [], tables.scores(cv))
+def of_scores(cv: CrossValidation, notes: Iterable[str] = ()) -> str:
+    return _paragraph(f"Cross-validation: {sentences.folds(cv)}", notes, tables.scores(cv))
 
 
 def of_value_scores(values: pd.DataFrame) -> str:

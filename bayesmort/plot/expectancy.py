@@ -56,8 +56,9 @@ def draw_expectancy(
 ) -> Drawn:
     """As `life_expectancy`, from values that are at hand."""
     past, seen = range(int(forecast.data["year"][0]), forecast.years[0]), found.observed[age]
-    populations = found.draws[age]["population"].values.tolist()
-    summaries = fans.quantiles(pooled(found.draws[age], "population", "year"), levels)
+    populations = found.future[age]["population"].values.tolist()
+    summaries = fans.quantiles(pooled(found.future[age], "population", "year"), levels)
+    fitted = np.median(pooled(found.fitted[age], "population", "year"), axis=0)
     together = len(populations) > 1 and (
         isinstance(ax, Axes) or (ax is None and len(populations) <= _MAX_IN_ONE_PANEL)
     )
@@ -68,11 +69,9 @@ def draw_expectancy(
         style.whole_ticks(panel.xaxis)
         fans.divide(panel, past[-1] + 0.5)
         panels.marks |= fans.shocks(panel, shock_years(forecast))
-        line = fans.fan(panel, forecast.years, summary[:, len(past) :], colour, name, ls=style.dashes(number))
+        line = fans.fan(panel, forecast.years, summary, colour, name, ls=style.dashes(number))
         panels.key[name if together else "Forecast"] = line
-        panel.plot(
-            past, summary[0, : len(past)], color=colour, label=f"_{style.plain(name)} fitted", **FITTED
-        )
+        panel.plot(past, fitted[row], color=colour, label=f"_{style.plain(name)} fitted", **FITTED)
         panels.marks |= fans.dots(panel, past, seen[row], colour, name)
     panels.marks |= fitted_key() | fans.fan_key(levels, style.GREY if together else style.BLUE)
     note = "At each calendar year's rates, with no later improvement; median and intervals"

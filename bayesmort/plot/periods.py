@@ -7,20 +7,24 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesmort.actuarial.surface import SurfaceReader
+from bayesmort.actuarial.surface import RateSurface, SurfaceReader
 from bayesmort.errors import DataError, DataWarning, noting_warnings, warn
 from bayesmort.forecasting import Forecast
 from bayesmort.plot.selection import pooled
 
+# The fitted past is a line without a band. So many draws place it within a twentieth of its sd.
+_PAST_DRAWS = 500
+
 
 @dataclass(frozen=True, eq=False)
 class Expectancies:
-    """For each age: the `draws` over (chain, draw, population, year), and the `observed` past.
+    """For each age: draws of the `fitted` past and of the `future`, over (chain, draw, population, year).
 
-    That is over (population, year), and NaN where the year has a missing cell and so no table.
+    The `observed` past is over (population, year), and NaN where the year has a missing cell and so no table.
     """
 
-    draws: dict[int, xr.DataArray]
+    fitted: dict[int, xr.DataArray]
+    future: dict[int, xr.DataArray]
     observed: dict[int, np.ndarray]
 
     @classmethod
@@ -28,43 +32,55 @@ class Expectancies:
         cls, forecast: Forecast, ages: Sequence[int], populations: list[str], options: Mapping[str, Any]
     ) -> "Expectancies":
         """One table a year serves all the ages. `options` are those of `Forecast.period`."""
+        surface = forecast.rate_surface()
+        past, sizes = range(surface.years[0], forecast.years[0]), surface.coords.sizes
+        some = {"draw": slice(None, None, max(sizes["chain"] * sizes["draw"] // _PAST_DRAWS, 1))}
         with noting_warnings(hold=True) as noted:
-            reader = SurfaceReader(forecast.rate_surface(), **options)
-            years = reader.surface.years
-            yearly = []
-            for qx in reader.periods(years, min(ages), populations):
-                table = reader.life_table(qx, populations)
-                yearly.append([table.expectancy(age) for age in ages])
-            observed = _observed(forecast, ages, populations, options)
+            fitted = _draws(SurfaceReader(_part(surface, some), **options), past, ages, populations)
+            future = _draws(SurfaceReader(surface, **options), forecast.years, ages, populations)
+            observed = _observed(forecast.rate_surface("observed"), past, ages, populations, options)
         # Each year's table repeats the same warning with its own figures.
         for message in {"".join(filter(str.isalpha, message)): message for message in noted}.values():
             warn(message, DataWarning)
-        draws = (
-            each[0].expand_dims(year=years, axis=-1).copy(data=np.stack(each, axis=-1))
-            for each in zip(*yearly, strict=True)
-        )
-        return cls(dict(zip(ages, draws, strict=True)), observed)
+        return cls(fitted, future, observed)
+
+
+def _part(surface: RateSurface, draws: Mapping[str, slice]) -> RateSurface:
+    def sweep(years: range, labels: list[str]) -> Iterator[xr.DataArray]:
+        return (slab.isel(draws) for slab in surface.sweep(years, labels))
+
+    return replace(surface, coords=surface.coords.isel(draws), sweep=sweep)
+
+
+def _draws(
+    reader: SurfaceReader, years: range, ages: Sequence[int], populations: list[str]
+) -> dict[int, xr.DataArray]:
+    tables = (reader.life_table(qx, populations) for qx in reader.periods(years, min(ages), populations))
+    yearly = [[table.expectancy(age) for age in ages] for table in tables]
+    return {
+        age: each[0].expand_dims(year=years, axis=-1).copy(data=np.stack(each, axis=-1))
+        for age, each in zip(ages, zip(*yearly, strict=True), strict=True)
+    }
 
 
 def _observed(
-    forecast: Forecast, ages: Sequence[int], populations: list[str], options: Mapping[str, Any]
+    surface: RateSurface, past: range, ages: Sequence[int], populations: list[str], options: Mapping[str, Any]
 ) -> dict[int, np.ndarray]:
-    surface, one = forecast.rate_surface("observed"), {"chain": slice(1), "draw": slice(1)}
-    past = range(surface.years[0], forecast.years[0])
-    slabs = {year: slab.isel(one) for year, slab in zip(past, surface.sweep(past, populations), strict=True)}
+    surface = _part(surface, {"chain": slice(1), "draw": slice(1)})
+    slabs = dict(zip(past, surface.sweep(past, populations), strict=True))
+    reader = SurfaceReader(replace(surface, sweep=lambda years, _: map(slabs.__getitem__, years)), **options)
 
-    def sweep(years: range, labels: list[str]) -> Iterator[xr.DataArray]:
-        return (slabs[year] for year in years)
-
-    reader = SurfaceReader(replace(surface, coords=surface.coords.isel(one), sweep=sweep), **options)
-
-    def read(age: int, year: int, labels: list[str]) -> np.ndarray:
+    def read(year: int, wanted: Sequence[int], labels: list[str]) -> np.ndarray:
+        """Over (age, population). A missing cell costs only the figures that rest on it."""
         try:
-            (qx,) = reader.periods(range(year, year + 1), age, labels)
-            return pooled(reader.life_table(qx, labels).expectancy(age), "population")[0]
+            (qx,) = reader.periods(range(year, year + 1), min(wanted), labels)
+            table = reader.life_table(qx, labels)
+            return np.array([pooled(table.expectancy(age), "population")[0] for age in wanted])
         except DataError:
-            if len(labels) == 1:
-                return np.array([np.nan])
-            return np.concatenate([read(age, year, [label]) for label in labels])
+            if len(wanted) > 1:
+                return np.vstack([read(year, [age], labels) for age in wanted])
+            if len(labels) > 1:
+                return np.hstack([read(year, wanted, [label]) for label in labels])
+            return np.array([[np.nan]])
 
-    return {age: np.stack([read(age, year, populations) for year in past], axis=-1) for age in ages}
+    return dict(zip(ages, np.stack([read(year, ages, populations) for year in past], axis=-1), strict=True))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import pyplot
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 
 from bayesmort.report import names
@@ -29,7 +30,9 @@ def png(drawn: Any) -> bytes:
         text.set_text("\n".join(map(names.population, text.get_text().split("\n"))))
     content = io.BytesIO()
     try:
-        figure.savefig(content, format="png", dpi=_DOTS_AN_INCH, facecolor="white")
+        # `savefig` would draw it twice, once only to lay it out.
+        figure.set(dpi=_DOTS_AN_INCH, facecolor="white")
+        FigureCanvasAgg(figure).print_png(content)
     finally:
         pyplot.close(figure)
     return content.getvalue()

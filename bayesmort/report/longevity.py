@@ -127,16 +127,19 @@ def by_year(periods: Expectancies) -> pd.DataFrame:
     Past years have their observed figure, since a structure's fit can miss it by more than its interval.
     A year with missing cells has the fitted one.
     """
-    complete, rows = np.ravel(np.isfinite(list(periods.observed.values())).all((0, 1))), []
-    for at, year in enumerate(next(iter(periods.draws.values()))["year"].values):
-        source = "forecast" if at >= len(complete) else "observed" if complete[at] else "fitted"
-        for age, draws in periods.draws.items():
-            if source == "observed":
-                table = pd.DataFrame({"mean": periods.observed[age][:, at]}, draws.indexes["population"])
-            else:
-                table = risk_table(draws.isel(year=at, drop=True), ())
-            rows.append(_led_by(table, {"year": year, "age": age, "source": source}))
-    return pd.concat(rows)
+    complete, tables = np.isfinite(list(periods.observed.values())).all((0, 1)), []
+    for age, observed in periods.observed.items():
+        fitted, future = (
+            risk_table(draws[age].transpose(..., "year", "population"), ())
+            for draws in (periods.fitted, periods.future)
+        )
+        seen = complete.repeat(len(observed))
+        past = pd.DataFrame({"mean": observed.T.ravel()}, fitted.index)
+        for source, table in (("observed", past[seen]), ("fitted", fitted[~seen]), ("forecast", future)):
+            if len(table):
+                tables.append(table.assign(age=age, source=source).reset_index("year"))
+    columns = ["year", "age", "source", *future.columns]
+    return pd.concat(tables).sort_values("year", kind="stable")[columns]
 
 
 def last_age_read(data: xr.Dataset, wanted: int | None) -> int:

@@ -14,7 +14,7 @@ from bayesmort.plot.periods import Expectancies
 from bayesmort.plot.trends import SPAN
 from bayesmort.report import names, sentences, tables
 from bayesmort.report.layout import Figure, Section, figure, page
-from bayesmort.report.longevity import Longevity
+from bayesmort.report.longevity import Longevity, by_year
 from bayesmort.validation import CrossValidation
 
 _MAX_TILES = 4
@@ -43,7 +43,6 @@ class Findings:
     fold_notes: Sequence[str]
     chart: bytes
     periods: Expectancies | None
-    by_year: pd.DataFrame | None
     sensitivity: pd.DataFrame | None
 
 
@@ -117,10 +116,10 @@ def _sensitivity(findings: Findings) -> list[Section]:
 
 
 def _at_birth(findings: Findings) -> list[Section]:
-    if (by_year := findings.by_year) is None or findings.periods is None or by_year["age"].nunique() < 2:
+    if findings.periods is None or len(findings.periods.future) < 2:
         return []
     future = findings.forecast.years
-    table = tables.at_birth(by_year, [future[0] - 1, future[-1]])
+    table = tables.at_birth(by_year(findings.periods), [future[0] - 1, future[-1]])
     curve = partial(draw_expectancy, findings.forecast, findings.periods, 0)
     lead = "Life expectancy at birth, at the rates of the last year of the data and of the forecast."
     return [Section("", lead, table=table, figures=[figure("Period life expectancy at birth", curve)])]

@@ -28,9 +28,11 @@ class Survival:
         self.offset, self.fractional = offset, fractional
         self._power = None if a0 is None else a0 / (1 - a0)
         self.span = qx.shape[-1] + 1 - offset
-        ones = np.ones((*qx.shape[:-1], 1))
+        # The ones lie in memory as `qx` does, so that joining them transposes nothing.
+        ones = np.ones_like(qx[..., :1], float)
         self.qx = np.concatenate([qx, ones, ones], axis=-1)
-        self.alive = np.cumprod(np.concatenate([ones, 1 - self.qx[..., :-1]], axis=-1), axis=-1)
+        self.alive = np.concatenate([ones, 1 - self.qx[..., :-1]], axis=-1)
+        np.cumprod(self.alive, axis=-1, out=self.alive)
         if offset:
             start = self.at(np.zeros(1))
             if (start == 0).any():
@@ -92,7 +94,7 @@ class Survival:
     def _lived(self, qx: np.ndarray, part: float) -> np.ndarray:
         """The integral of `_within_year` from 0 to `part`."""
         if self.fractional == "linear":
-            return part - qx * part**2 / 2
+            return part - qx * (part**2 / 2)
         with np.errstate(divide="ignore", invalid="ignore"):
             if self.fractional == "constant-force":
                 lived = -np.expm1(-part * to_hazard(qx)) / to_hazard(qx)

@@ -25,6 +25,7 @@ def execute(args: Namespace, terminal: Terminal) -> None:
     models = chosen_models(args, compared_by_default(data.sizes["population"]))
     terminal.show(summaries.of_data(data, terminal))
     cv = validate(args, terminal, data, models, given(args, "train", "horizon", "window", "step"))
+    terminal.show(summaries.of_scores(cv))
     if not (values := value_scores(cv)).empty:
         terminal.show(summaries.of_value_scores(values))
     if out:
@@ -38,12 +39,10 @@ def execute(args: Namespace, terminal: Terminal) -> None:
 def validate(
     args: Namespace, terminal: Terminal, data: xr.Dataset, models: dict[str, Model], folds: dict[str, Any]
 ) -> CrossValidation:
-    """Cross-validate as the flags say, and print the scores."""
+    """Cross-validate as the flags say."""
     options = given(
         args, "seed", "shock_years", "levels", "annuity_age", "checkpoint", *flags.SAMPLER
     ) | forecast_options(args)
     terminal.begin(f"Cross-validating {', '.join(models)}")
     with dask_client(args.dask) as client:
-        cv = cross_validate(data, models, executor=client, progress=terminal.progress, **folds, **options)
-    terminal.show(summaries.of_scores(cv))
-    return cv
+        return cross_validate(data, models, executor=client, progress=terminal.progress, **folds, **options)

@@ -97,13 +97,13 @@ def execute(args: Namespace, terminal: Terminal) -> None:
     forecast, values = _forecast_and_value(args, fit, terminal)
     terminal.show(summaries.of_forecast(forecast))
     chart = out.forecast(forecast, args.levels)
-    periods = yearly = sensitivity = None
+    periods = sensitivity = None
     if values:
         terminal.show(summaries.of_longevity(values))
         out.table("life_expectancy.csv", values.expectancies)
         out.table("annuity.csv", values.annuities)
         periods = values.periods(forecast)
-        out.table("life_expectancy_by_year.csv", yearly := by_year(periods))
+        out.table("life_expectancy_by_year.csv", by_year(periods))
         if (sensitivity := _sensitivity(args, choices, models, name, fit, values, terminal)) is not None:
             terminal.show(summaries.of_sensitivity(sensitivity))
             out.table("sensitivity.csv", sensitivity)
@@ -112,19 +112,7 @@ def execute(args: Namespace, terminal: Terminal) -> None:
     command = shlex.join(["bayesmort", *args.argv, *(["--seed", str(fit.seed)] if args.seed is None else [])])
     read_log, notes = summaries.read_log(data, terminal), list(map(terminal.reword, _fold_notes(cv)))
     findings = Findings(
-        name,
-        fit,
-        forecast,
-        cv,
-        values,
-        read_log,
-        command,
-        choices.notes,
-        notes,
-        chart,
-        periods,
-        yearly,
-        sensitivity,
+        name, fit, forecast, cv, values, read_log, command, choices.notes, notes, chart, periods, sensitivity
     )
     page = render(findings, lambda: terminal.warnings)
     out.file("report.html").write_text(page, encoding="utf-8")
@@ -164,11 +152,10 @@ def _validate(
     with noting_warnings(hold=True) as held:
         cv = validate(past, terminal, data, models, folds)
     notes = _fold_notes(cv)
+    terminal.show(summaries.of_scores(cv, ["Notes on the test fits are in folds.csv."] if notes else []))
     for warning in held:
         if warning not in notes:
             terminal.warn(warning)
-    if notes:
-        terminal.show("  Notes on the test fits are in folds.csv.")
     return cv
 
 
