@@ -10,7 +10,7 @@ export BAYESMORT_TEST_DATA
 export BAYESMORT_DATA ?= $(BAYESMORT_TEST_DATA)/data
 endif
 
-.PHONY: demo test test-slow test-lowest lint docs bench calibration notebooks
+.PHONY: demo test test-thorough test-slow test-lowest lint docs bench calibration notebooks
 
 demo: $(VENV)/.installed-demo
 	$(BIN)/bayesmort run denmark --seed 1 --out demo
@@ -26,6 +26,9 @@ demo: $(VENV)/.installed-demo
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(PYTEST_ARGS)
+
+test-thorough: $(VENV)/.installed-test
+	$(BIN)/python -m pytest -n 2 -m "thorough and not slow" $(PYTEST_ARGS)
 
 test-slow: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -m slow $(PYTEST_ARGS)

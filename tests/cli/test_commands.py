@@ -40,6 +40,7 @@ def test_forecast_follows_the_dynamics_and_names_the_order(cli, saved_fit, tmp_p
     assert ", 0, " not in expected.dynamics["kt"]
 
 
+@pytest.mark.thorough
 def test_cv_resumes_from_its_checkpoint_and_can_be_stacked(cli, csv, tmp_path, request):
     first = cli("cv", csv, CV, "--checkpoint", tmp_path / "kept", "--out", tmp_path / "cv")
     assert first.status == 0, first.err
@@ -122,6 +123,7 @@ def test_a_flag_without_effect_is_warned_of(cli, csv, flags, warning):
     assert warning in result.err
 
 
+@pytest.mark.thorough
 def test_assumptions_reach_a_fit_and_a_stack_and_are_stated(cli, csv, tmp_path):
     shock = "--shock-years 2011..2012 --seed 1 --out"
     assert cli("fit", csv, "--model cfm --method mle", shock, tmp_path / "fit.nc").status == 0

@@ -36,6 +36,7 @@ def unused(call):
     return result, [message.options[0].name for message in said]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("method", ["nuts", pytest.param("laplace", marks=pytest.mark.slow), "mle"])
 @pytest.mark.parametrize(
     "model", [pytest.param(name, marks=pytest.mark.slow if name in SLOW else ()) for name in BUILT_IN]

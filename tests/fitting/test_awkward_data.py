@@ -43,6 +43,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("change", CHANGES)
 @pytest.mark.parametrize(
     ("model", "method"), [("cfm", "nuts"), ("acfm", "laplace"), ("lc", "laplace"), ("joint-k", "mle")]

@@ -23,6 +23,7 @@ def learned(steps, count=500):
     return walks.fit_local_trend(index, informed, drift, sigma, rng, noise=True, slope=True, keep_drift=False)
 
 
+@pytest.mark.thorough
 def test_one_year_noise_is_told_from_lasting_steps():
     lasting, noise = np.random.default_rng(1).standard_normal((2, 600))
     assert (learned(lasting).noise_sd ** 2).mean() < 0.1

@@ -37,6 +37,7 @@ def test_a_classical_forecast_has_the_variance_of_a_random_walk_with_estimated_d
     assert_mean(paths.diff("year"), steps.mean())
 
 
+@pytest.mark.thorough
 def test_intervals_hold_the_future_of_simulated_data():
     observed, underlying = [], []
     for seed in range(12):

@@ -54,6 +54,7 @@ def assert_calibrated(found, trials):
         assert_share(abs(np.asarray(found)) < z, level, trials)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("model", ["gp", "cfm", pytest.param("acfm", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("exposure", [1_400, 500_000], ids=["500 deaths", "large"])
 def test_sums_over_ages_and_gaps_are_neither_too_sure_nor_too_unsure(model, exposure):
@@ -68,6 +69,7 @@ def test_sums_over_ages_and_gaps_are_neither_too_sure_nor_too_unsure(model, expo
     assert max(map(abs, sums)) < 4.5
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("model", ["gp", "lc"])
 def test_next_years_level_of_a_small_population_is_as_uncertain_as_it_is_wrong(model):
     found = []

@@ -47,6 +47,7 @@ def test_mortality_that_rises_without_end_is_warned_of(calm):
     assert bm.fit(calm, "cfm", **QUICK).forecast(60).warnings == ()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("model", ["cfm", pytest.param("acfm", marks=pytest.mark.slow)])
 def test_a_century_ahead_rates_rise_with_age_and_populations_stay_together(shared, model):
     data = bm.datasets.load("spain_regions", sex="male")

@@ -57,6 +57,7 @@ def differ(first, second):
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore::bayesmort.DataWarning")
 @pytest.mark.parametrize(
     ("method", "populations"),

@@ -117,6 +117,7 @@ def damaged(content, rng):
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(80))
 def test_any_dialect_reads_back_equal(read, seed):
     data = random_dataset(seed)
@@ -129,6 +130,7 @@ def test_any_dialect_typed_into_a_workbook_reads_back_equal(read, workbook, seed
     xr.testing.assert_equal(read(workbook({"Data": random_rows(data, random.Random(seed))})), data)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(30))
 def test_damage_raises_only_data_errors(write, workbook, seed):
     rng, data = random.Random(seed), random_dataset(seed)

@@ -29,6 +29,7 @@ def test_one_year_ahead_the_standard_error_is_that_of_the_yearly_means():
     assert np.isnan(standard_error(pd.Series(values.ravel(), index).loc[[0]]))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("step", [5, 1])
 def test_the_standard_error_matches_the_spread_when_errors_accumulate_from_each_origin(step):
     rng, folds = np.random.default_rng(SEED), bm.folds(range(40), 10, 5, step=step)

@@ -195,6 +195,7 @@ CHANGES = {
 UNUSED_BY_MLE = {"draws": 50, "chains": 2, "tune": 50, "thin": 2, "target_accept": 0.9}
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore::bayesmort.ForecastWarning")
 def test_every_option_changes_the_scores_or_says_that_it_does_not(data, quick):
     elsewhere = {

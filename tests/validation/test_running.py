@@ -61,6 +61,7 @@ def is_gone(process):
         return True
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize(
     ("workers", "stop"),
@@ -128,6 +129,7 @@ def test_gp_cross_validates_on_several_cores(data, quick, monkeypatch):
     assert cv.diagnostics["converged"].tolist() == [True, True]
 
 
+@pytest.mark.thorough
 def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(cv, quick, tmp_path):
     distributed = pytest.importorskip("distributed")
     victim, data = tmp_path / "victim", cv.data

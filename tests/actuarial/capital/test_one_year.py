@@ -67,6 +67,7 @@ def test_the_first_year_deaths_match_a_revaluation_for_every_benefit(walks):
     assert float((result.one_year("deaths") - result.value).std()) < 0.03 * result.systematic_sd
 
 
+@pytest.mark.thorough
 def test_few_draws_do_not_overfit_and_the_stated_error_is_the_scatter(walks, man):
     results = [value_book(man, walks.forecast(walks.path(200, 0, 0, STEP), NOISE), 0.03) for _ in range(30)]
     table = pd.DataFrame([each.capital(0.95).loc["one year"] for each in results])
@@ -142,6 +143,7 @@ def test_a_life_table_with_draws_is_refused_but_still_shown(walks, man):
         result.one_year()
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore::bayesmort.ForecastWarning", "ignore::bayesmort.ConvergenceWarning")
 def test_real_forecasts_give_the_same_view_when_loaded_and_a_scheme_has_basis_risk(tmp_path, man):
     nation = bm.datasets.load("denmark", sex="male").sel(age=slice(65, 94), year=slice(1990, None))

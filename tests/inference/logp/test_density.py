@@ -94,6 +94,7 @@ def assert_same_as_pymc(build):
             np.testing.assert_allclose(found[0, 0], values, rtol=1e-9, atol=1e-10, strict=True)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "model",
     [*MODELS, *(pytest.param(model, marks=pytest.mark.slow) for model in OTHERS)],

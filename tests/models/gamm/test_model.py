@@ -193,6 +193,7 @@ def test_a_saved_fit_forecasts_the_same_and_the_same_seed_fits_the_same(tmp_path
     xr.testing.assert_identical(fit(data, fitted.model, draws=10).posterior, fitted.posterior)
 
 
+@pytest.mark.thorough
 def test_it_is_cross_validated_with_honest_intervals(simulated):
     settings = {"train": 25, "horizon": 5, "draws": 50, "seed": SEED, "progress": False}
     scores = bm.cross_validate(simulated[0].data, ["gamm", "naive"], **settings).scores()
@@ -256,6 +257,7 @@ def test_a_band_or_age_without_data_is_refused(missing, message):
         fit(data)
 
 
+@pytest.mark.thorough
 def test_austria_and_czechia_beat_mgcv_with_honest_intervals(shared):
     data = bm.read_hmd(shared / "data" / "hmd", ["AUT", "CZE"]).sel(year=slice(1961, 2019))
     data = bm.group_ages(data, [0, 1, *range(5, 110, 5)])

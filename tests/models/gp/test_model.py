@@ -62,6 +62,7 @@ def test_importance_sampling_finds_a_skewed_distribution():
     assert_sd(draws, np.sqrt(3))
 
 
+@pytest.mark.thorough
 def test_the_pymc_model_has_the_posterior_that_fit_draws_from(fit, denmark):
     model = bm.build(denmark, "gp")
     density, gradient = model.compile_logp(mode="FAST_COMPILE"), model.compile_dlogp(mode="FAST_COMPILE")

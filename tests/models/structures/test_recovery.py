@@ -18,6 +18,7 @@ def coverage(structure, replicates, **options):
     return hits
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("structure", STRUCTURES)
 def test_90_percent_intervals_hold_the_true_parameters_about_that_often(structure):
     hits = coverage(structure, 10, draws=200, chains=1, tune=100)

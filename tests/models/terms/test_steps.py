@@ -33,6 +33,7 @@ def density_and_values(model, names):
     return lambda point: function(*(point[variable.name] for variable in model.value_vars))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "drift", [bm.Prior("Normal", mu=-0.02, sigma=0.01), bm.Prior("Laplace", mu=0, b=0.1)]
 )
