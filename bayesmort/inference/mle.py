@@ -92,7 +92,9 @@ def maximum_likelihood(model: Model, cells: Cells, likelihood: Likelihood) -> So
 
 
 def _best_fit(terms: Terms, offset: np.ndarray) -> tuple[Values, bool]:
-    start = {name: guess.value for name, guess in starting_values(terms, offset, sweeps=3).items()}
+    # The maximum fits the noise too, and a smoothed loading can start on the wrong side of a ridge.
+    guesses = starting_values(terms, offset, sweeps=3, smooth=False)
+    start = {name: guess.value for name, guess in guesses.items()}
     starts = [start, *_other_starts(terms, start, offset)] if offset.any() else [start]
     fits = [_descend(terms, values, offset) for values in starts]
     values, _, converged = min(fits, key=lambda fit: fit[1] * (1 - 1e-6 * fit[2]))

@@ -76,7 +76,7 @@ def test_any_other_product_of_up_to_three_terms_is_refused(data, base):
             with_product(base, product).resolve(data, "mle")
 
 
-QUICK_PRODUCTS = ("f*g", "b*k", "gi", "f*I", "b*ki", "k*bi")
+QUICK_PRODUCTS = ("f*g", "b*k", "gi", "f*I", "b*ki", "k*bi", "b*k*S")
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ PATIENCE = 300
 
 # No __main__ guard, and a model that only this script knows. Its third fold waits while `hold` exists.
 SCRIPT = """
-import os, sys, time
+import os, signal, sys, time
 from pathlib import Path
 import xarray as xr
 import bayesmort as bm
@@ -34,6 +34,7 @@ class Waiting(bm.models.CFM):
             time.sleep(0.05)
         return cells
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background jobs ignore it.
 print("started", flush=True)
 running.local_workers = lambda tasks, cores: int(sys.argv[1])
 running.loky.cpu_count = lambda: 2

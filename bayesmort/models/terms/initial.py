@@ -12,7 +12,7 @@ from bayesmort.models.time_series import fill_gaps
 
 
 def starting_values(
-    terms: Terms, offset: np.ndarray | float = 0.0, sweeps: int = 6
+    terms: Terms, offset: np.ndarray | float = 0.0, sweeps: int = 6, smooth: bool = True
 ) -> dict[str, InitialEstimate]:
     cells = terms.cells
     response, weights = working_response(cells)
@@ -28,7 +28,7 @@ def starting_values(
             else:
                 values[name], precisions[name] = _update(terms, values, name, residual, weights)
             # A free loading and a free index would fit each other's noise, which then passes for a pattern.
-            if 0 < sweep < sweeps - 1 and type(component) is Loading:
+            if smooth and 0 < sweep < sweeps - 1 and type(component) is Loading:
                 values[name] = smoothed_loadings(cells.ages, values[name], precisions[name])
         if sweep == 0:
             _leave_saddles(terms, values, response - offset, weights)
