@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmort.jit import compiled
-from bayesmort.models.gp.small_matrices import add, add_product, eliminate, mirror, mix, padded
+from bayesmort.models.gp.small_matrices import add, add_product, eliminate, mirror, mix, padded_length
 
 
 class Model(NamedTuple):
@@ -60,7 +60,7 @@ def log_likelihood(
 
     # The smoother's sums of squares, averaged over β: its mean, and each column of its covariance's root.
     count, shift = mean.shape[1], whitened[0] @ roots[0]
-    constants = np.zeros((count + 1, padded(count + 1)))
+    constants = np.zeros((count + 1, padded_length(count + 1)))
     constants[:count, :count], constants[:count, count], constants[-1, count] = (
         roots[0].T,
         mean[0] + shift,
@@ -79,8 +79,8 @@ def log_likelihood(
 def rows_for(model: Model, smoothing: bool) -> np.ndarray:
     """Room for the filter's rows. A likelihood needs one year's at a time, and not their last block."""
     years, size, count = model.design.shape
-    width = padded(size) + padded(2 * size + 1 + count)
-    return np.empty((years, size, width + padded(size)) if smoothing else (1, size, width))
+    width = padded_length(size) + padded_length(2 * size + 1 + count)
+    return np.empty((years, size, width + padded_length(size)) if smoothing else (1, size, width))
 
 
 @compiled
@@ -134,9 +134,9 @@ def run_filter(
     of β, both with padded rows; and half the log determinant of the data's covariance.
     """
     years, size, count = model.design.shape
-    states, start, total = 2 * size + 1, padded(size), 0.0
+    states, start, total = 2 * size + 1, padded_length(size), 0.0
     # One update serves the covariance of α, minus its predictions from X, and −S.
-    joint = np.zeros((states + count, padded(states + count)))
+    joint = np.zeros((states + count, padded_length(states + count)))
     end = start + joint.shape[1]
     add(joint, system.first[at], 1.0, 0)
     for year in range(years):
@@ -156,7 +156,7 @@ def run_filter(
         _advance_columns(joint, model.transition)
         add(joint, system.steps[at], 1.0, 0)
     mirror(joint[states:, states:])
-    products = np.zeros((count, padded(count)))
+    products = np.zeros((count, padded_length(count)))
     add(products, joint[states:, states : len(joint)], -1.0, 0)
     posterior, log_root = _regression(products, system.constants[at])
     return products, posterior, total + log_root
@@ -165,7 +165,7 @@ def run_filter(
 @compiled
 def _regression(products: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, float]:
     """V = R R' may be singular, so the posterior covariance of β is found as R (I + R'S R)⁻¹ R'."""
-    count, width = len(root), padded(len(root))
+    count, width = len(root), padded_length(len(root))
     wide, half, rows = np.zeros((count, width)), np.zeros((count, width)), np.zeros((count, 2 * width))
     add(wide, root, 1.0, 0)
     add_product(half, products[:count, :count], wide, 1.0, False)
@@ -194,7 +194,7 @@ def _passes(model: Model, system: System, rows: np.ndarray) -> tuple[np.ndarray,
 def innovations(rows: np.ndarray, transition: np.ndarray, data: np.ndarray, count: int) -> np.ndarray:
     """Overwrite columns of data with their standardised innovations, and return their products with X's."""
     years, size, columns = data.shape
-    states, start = 2 * size + 1, padded(size)
+    states, start = 2 * size + 1, padded_length(size)
     joint, error = np.zeros((states + count, columns)), np.zeros((size, columns))
     for year in range(years):
         block, result = rows[year], data[year]
@@ -215,7 +215,7 @@ def smooth(rows: np.ndarray, transition: np.ndarray, errors: np.ndarray, constan
     The smoothed values are ε[t] = H u[t], α[0] = P r[0] and η[t−1] = Q r[t].
     """
     years, size, columns = errors.shape
-    states, start = 2 * size + 1, padded(size)
+    states, start = 2 * size + 1, padded_length(size)
     r, error = np.zeros((years, states, columns)), np.zeros((size, columns))
     joint = np.zeros((states + len(constants), columns))
     add(joint[states:], constants, 1.0, 0)
@@ -236,7 +236,7 @@ def smooth(rows: np.ndarray, transition: np.ndarray, errors: np.ndarray, constan
 def _information(rows: np.ndarray, transition: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Given β, the variances of the smoother's results: Σ var u[t], var r[0], and Σ var r[t] for t > 0."""
     years, size, _ = rows.shape
-    states, start = 2 * size + 1, padded(size)
+    states, start = 2 * size + 1, padded_length(size)
     of_u, of_r, later = np.zeros((size, start)), np.zeros((states, states)), np.zeros((states, states))
     for year in range(years - 1, -1, -1):
         add(later, of_r, 1.0, 0)

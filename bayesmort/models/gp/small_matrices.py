@@ -39,7 +39,7 @@ def mix(
 def add_product(target: np.ndarray, left: np.ndarray, right: np.ndarray, factor: float, upper: bool) -> None:
     """target += factor × left @ right. With `upper`, what lies below the diagonal may be left out.
 
-    The rows of `target` and `right` must be contiguous, and of a `padded` length.
+    The rows of `target` and `right` must be contiguous, and of a `padded_length`.
     """
     if target.shape != (left.shape[0], right.shape[1]) or left.shape[1] != right.shape[0]:
         raise ValueError("The shapes do not match.")
@@ -68,7 +68,7 @@ def add_product(target: np.ndarray, left: np.ndarray, right: np.ndarray, factor:
 
 
 @compiled(signature=types.intp(types.intp))
-def padded(length: int) -> int:
+def padded_length(length: int) -> int:
     return length + -length % WIDTH
 
 

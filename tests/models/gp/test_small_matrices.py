@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from bayesmort.models.gp.small_matrices import add, add_product, eliminate, padded
+from bayesmort.models.gp.small_matrices import add, add_product, eliminate, padded_length
 
 SIZES = [1, 2, 3, 4, 5, 7, 8, 9, 21]
 
 
 @pytest.mark.parametrize("size", SIZES)
 def test_a_product_is_added_inside_its_target_and_nowhere_else(size):
-    rng, width = np.random.default_rng(size), padded(size)
+    rng, width = np.random.default_rng(size), padded_length(size)
     around, left, right = (rng.normal(size=shape) for shape in [(size + 6, width + 9), (5, size), (5, width)])
     expected = around.copy()
     expected[1 : size + 1, 1 : width + 1] -= 2 * left.T @ right
@@ -31,7 +31,7 @@ def test_a_sum_stops_where_either_matrix_ends(size):
 
 @pytest.mark.parametrize("size", SIZES)
 def test_elimination_gives_the_cholesky_factor_and_solves_with_it(size):
-    rng, width = np.random.default_rng(size), padded(size)
+    rng, width = np.random.default_rng(size), padded_length(size)
     matrix, sides = np.cov(rng.normal(size=(size, 50))).reshape(size, size), rng.normal(size=(size, 8))
     rows, lower = np.zeros((size, width + 8)), np.linalg.cholesky(matrix)
     rows[:, :size], rows[:, width:] = np.triu(matrix), sides
