@@ -28,6 +28,7 @@ def sheets(out):
 
 
 @pytest.mark.filterwarnings("ignore:50 draws are too few")
+@pytest.mark.usefixtures("shared")
 def test_the_page_and_the_workbook_hold_the_valuation_and_keep_text_as_text(cli, book, saved_fit, tmp_path):
     out, other = tmp_path / "out", ["--compare", f"Official={TABLES.replace(' ', ',')}", "--title", MARKUP]
     ran = cli("value", book, saved_fit, "--interest 0.03 --draws 50 --by Section --out", out, other)
@@ -61,6 +62,7 @@ def test_the_page_and_the_workbook_hold_the_valuation_and_keep_text_as_text(cli,
     assert not any("QZ1" in str(cell.value) for cell in cells)
 
 
+@pytest.mark.usefixtures("shared")
 def test_a_fixed_table_claims_no_systematic_risk_and_its_command_reproduces_it(cli, book, tmp_path):
     out = tmp_path / "out"
     cli(

@@ -77,7 +77,7 @@ def test_an_open_age_acts_beyond_its_start_and_few_groups_leave_room_to_measure_
     assert 0.5 < basis.size / len(basis.ages) < 0.7
 
 
-def test_large_populations_count_alike_in_an_average_and_small_ones_by_size():
+def test_large_populations_count_alike_in_an_average_and_small_ones_by_size(shared):
     cells = Cells.from_data(bm.datasets.load("spain_regions", sex="male").isel(population=range(4)), "log")
     variances = np.ones(cells.shape) / np.array([1e6, 1e4, 10, 1])[:, None, None]
     weights = Hierarchy(Basis(cells), layers_of(cells), 0 * variances, variances).weights
